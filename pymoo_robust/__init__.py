@@ -1,0 +1,1 @@
+"""Robust multi-objective optimisation for pymoo."""

@@ -1,0 +1,1 @@
+"""Robust, swarm and preference-based algorithms."""

@@ -1,0 +1,1 @@
+"""Robust, classical and preference indicators."""

@@ -1,0 +1,1 @@
+"""Archive, reliable dominance, survival, mating and termination."""

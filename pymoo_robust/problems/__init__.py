@@ -1,0 +1,1 @@
+"""Wrappers that make a pymoo problem robust."""

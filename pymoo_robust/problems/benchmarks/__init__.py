@@ -1,0 +1,1 @@
+"""Test problems with exact mean effective objectives and computed fronts."""

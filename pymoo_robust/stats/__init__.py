@@ -1,0 +1,1 @@
+"""Tests, rankings and tables over a tidy DataFrame."""

@@ -1,0 +1,1 @@
+"""Many runs: schedule, store and score."""

@@ -1,0 +1,1 @@
+"""Perturbations, sample designs and risk measures: arrays in, arrays out."""
