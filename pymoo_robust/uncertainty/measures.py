@@ -1,0 +1,206 @@
+"""Risk measures: one number from the samples of a minimised quantity."""
+
+import math
+from typing import Any
+
+import autograd.numpy as anp
+import moocore
+import numpy as np
+from autograd.tracer import getval, isbox
+
+from pymoo_robust.uncertainty.arguments import number
+
+_MAX_MVAR_GRID = 2_000_000
+
+
+class Measure:
+    """Reduces samples (..., n_samples, n_outputs) to (..., n_outputs); a vector to a number.
+
+    To add a measure, subclass this and write `reduce`.
+
+    Attributes:
+        useful_samples: The fewest samples on which the measure tells designs apart.
+
+    Example:
+        >>> class Median(Measure):
+        ...     def reduce(self, samples):
+        ...         return np.median(samples, axis=-2)
+        >>> Median()([1, 2, 9])
+        2.0
+    """
+
+    useful_samples = 16
+
+    def __call__(self, samples: Any) -> Any:
+        values = _checked_samples(samples)
+        return float(self.reduce(values[:, None])[0]) if values.ndim == 1 else self.reduce(values)
+
+    def reduce(self, samples: Any) -> Any:
+        """Reduce axis -2 of finite `samples`."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, vars(self).values()))})"
+
+
+class Mean(Measure):
+    """The average: what a design gives over many builds. Shapes are as in `Measure`.
+
+    Example:
+        >>> Mean()([1, 2, 6])
+        3.0
+    """
+
+    useful_samples = 4
+
+    def reduce(self, samples: Any) -> Any:
+        if isbox(samples):
+            return anp.mean(samples, axis=-2)
+        return np.einsum("...ij->...j", samples) / samples.shape[-2]
+
+
+class MeanStd(Measure):
+    """The mean plus `k` sample standard deviations (divisor n − 1). Shapes are as in `Measure`.
+
+    Example:
+        >>> MeanStd(2)([1, 2, 3])
+        4.0
+    """
+
+    useful_samples = 8
+
+    def __init__(self, k: float) -> None:
+        self.k = number("k", k)
+
+    def reduce(self, samples: Any) -> Any:
+        if samples.shape[-2] < 2:
+            raise ValueError("MeanStd needs at least 2 samples; raise n_samples")
+        return anp.mean(samples, axis=-2) + self.k * anp.std(samples, axis=-2, ddof=1)
+
+
+class WorstCase(Measure):
+    """The largest sample; it grows with the number of samples. Shapes are as in `Measure`.
+
+    Example:
+        >>> WorstCase()([1, 6, 2])
+        6.0
+    """
+
+    def reduce(self, samples: Any) -> Any:
+        return anp.max(samples, axis=-2)
+
+
+class _Tail(Measure):
+    def __init__(self, alpha: float) -> None:
+        self.alpha = number("alpha", alpha, 0, 1)
+
+    @property
+    def useful_samples(self) -> int:  # type: ignore[override]
+        if self.alpha == 1:
+            return WorstCase.useful_samples
+        return max(8, math.ceil(round(2 / (1 - self.alpha), 9)))
+
+
+class VaR(_Tail):
+    """Value at risk: the ⌈alpha·n⌉-th smallest of n samples. Shapes are as in `Measure`.
+
+    On a constraint, `VaR(0.95)` asks that it holds in 95% of builds.
+
+    Example:
+        >>> VaR(0.75)([4, 1, 3, 2])
+        3.0
+    """
+
+    def __init__(self, alpha: float) -> None:
+        super().__init__(_positive_level(alpha))
+
+    def reduce(self, samples: Any) -> Any:
+        return _sorted(samples)[..., _rank(self.alpha, samples.shape[-2]) - 1, :]
+
+
+class CVaR(_Tail):
+    """Conditional value at risk: the mean of the worst 1 − alpha share of the samples.
+
+    The sample on the border counts with a fractional weight (Rockafellar and Uryasev), so
+    `CVaR(0)` is the mean and `CVaR(1)` the worst case. Shapes are as in `Measure`.
+
+    Example:
+        >>> CVaR(0.5)([4, 1, 3, 2])
+        3.5
+    """
+
+    def reduce(self, samples: Any) -> Any:
+        n = samples.shape[-2]
+        weights = np.clip(np.arange(1, n + 1) - round(self.alpha * n, 9), 0, 1)
+        weights[-1] = 1
+        return anp.sum(_sorted(samples) * (weights / weights.sum())[:, None], axis=-2)
+
+
+def mvar(samples: Any, alpha: float) -> np.ndarray:
+    """Multivariate value at risk: the best bounds that a share `alpha` of the samples meets.
+
+    Args:
+        samples: One design's objective values, shape (n_samples, n_obj).
+        alpha: The share of samples, above 0 and at most 1.
+
+    Returns:
+        The non-dominated points z on the grid of sample coordinates that have at least
+        ⌈alpha·n_samples⌉ samples ≤ z in every objective, shape (n_points, n_obj).
+
+    Example:
+        >>> mvar([[1, 3], [2, 2], [3, 1]], 0.6).tolist()
+        [[2.0, 3.0], [3.0, 2.0]]
+    """
+    values = _checked_samples(samples)
+    if values.ndim != 2:
+        raise ValueError(f"samples must have shape (n_samples, n_obj), got {values.shape}")
+    needed = _rank(_positive_level(alpha), len(values))
+    grid = (len(values) - needed + 1) ** (values.shape[1] - 1)
+    if grid > _MAX_MVAR_GRID:
+        raise ValueError(
+            f"mvar would search {grid:,} grid points, past its limit of {_MAX_MVAR_GRID:,}; "
+            "use fewer samples or a larger alpha"
+        )
+    bounds = np.unique(_joint_bounds(values, needed), axis=0)
+    return bounds if values.shape[1] == 1 else bounds[moocore.is_nondominated(bounds)]
+
+
+def _joint_bounds(values: np.ndarray, needed: int) -> np.ndarray:
+    """For each feasible level of the leading objectives, the least level of the last."""
+    levels = np.sort(values[:, 0])[needed - 1 :]
+    if values.shape[1] == 1:
+        return levels[:1, None]
+    return np.vstack(
+        [
+            np.insert(_joint_bounds(values[values[:, 0] <= level, 1:], needed), 0, level, axis=1)
+            for level in np.unique(levels)
+        ]
+    )
+
+
+def _positive_level(alpha: float) -> float:
+    if number("alpha", alpha, 0, 1) == 0:
+        raise ValueError("alpha must be above 0, got 0; a usual level is 0.95")
+    return float(alpha)
+
+
+def _rank(alpha: float, n: int) -> int:
+    # Rounded first, because 0.55 * 100 is just above 55 in floating point.
+    return max(1, math.ceil(round(alpha * n, 9)))
+
+
+def _sorted(samples: Any) -> Any:
+    if not isbox(samples):
+        return np.sort(samples, axis=-2)
+    index = list(np.indices(samples.shape, sparse=True))
+    index[-2] = np.argsort(getval(samples), axis=-2)
+    return samples[tuple(index)]
+
+
+def _checked_samples(samples: Any) -> np.ndarray:
+    values = np.asarray(samples, dtype=float)
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"samples must hold at least one sample, got shape {values.shape}")
+    if not np.isfinite(values).all():
+        raise ValueError("samples hold NaN or inf; remove failed samples first")
+    return values
