@@ -1,0 +1,100 @@
+"""From the samples of each design to the F, G and H that pymoo selects on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval
+
+from pymoo_robust.problems.sampler import Sampler
+from pymoo_robust.uncertainty.measures import Mean, Measure, WorstCase
+
+Measures = Measure | Sequence[Measure] | None
+
+# Finite, because inf turns into NaN in pymoo's crowding, normalisation and decomposition.
+FAILED = 1e100
+
+
+class Reduction:
+    """The measures for the objectives and for the inequality constraints."""
+
+    def __init__(self, measure: Measures = None, constraints: Measures = None) -> None:
+        self.measure = _checked("measure", Mean() if measure is None else measure)
+        self.constraints = _checked(
+            "constraints", WorstCase() if constraints is None else constraints
+        )
+
+    @property
+    def is_mean(self) -> bool:
+        return all(type(measure) is Mean for measure in _listed(self.measure))
+
+    def describe(self) -> str:
+        return "mean" if self.is_mean else repr(self.measure)
+
+    def per_column(self, sampler: Sampler) -> list[Measure]:
+        """The measure of each column of F and G; raises if the numbers do not fit."""
+        problem = sampler.problem
+        return [
+            *_each("measure", self.measure, problem.n_obj, "objectives"),
+            *_each("constraints", self.constraints, problem.n_ieq_constr, "inequality constraints"),
+        ]
+
+    def reduce(self, sampler: Sampler, samples: Any, nominal: Any = None) -> Any:
+        """Values (n, n_outputs) from samples (n, n_samples, n_outputs); NaN where any failed.
+
+        `nominal`, (n, n_outputs), supplies the equalities and is needed only for them.
+        """
+        failed = np.isnan(getval(samples)[:, :, 0]).any(axis=1)
+        if nominal is not None:
+            failed |= np.isnan(getval(nominal)[:, 0])
+        if failed.any():
+            samples = anp.where(failed[:, None, None], 0.0, samples)
+        F, G, H = sampler.split(samples)
+        columns = [_reduced(self.measure, F)]
+        if G.shape[-1]:
+            columns.append(_reduced(self.constraints, G))
+        if H.shape[-1]:
+            columns.append(sampler.split(nominal)[2])
+        values = columns[0] if len(columns) == 1 else anp.concatenate(columns, axis=1)
+        return anp.where(failed[:, None], np.nan, values) if failed.any() else values
+
+
+def as_outputs(sampler: Sampler, values: Any) -> dict[str, Any]:
+    """pymoo's outputs for values (n, n_outputs), with rows of NaN made worst and infeasible."""
+    failed = np.isnan(getval(values)[:, :1])
+    outputs = {}
+    if failed.any():
+        values = anp.where(failed, FAILED, values)
+        if not sampler.problem.has_constraints():
+            outputs["CV"] = failed * FAILED
+    parts = zip("FGH", sampler.split(values), strict=True)
+    return outputs | {name: part for name, part in parts if part.shape[1]}
+
+
+def _reduced(measures: Measure | list[Measure], samples: Any) -> Any:
+    if isinstance(measures, Measure):
+        return measures.reduce(samples)
+    columns = [measure.reduce(samples[:, :, i : i + 1]) for i, measure in enumerate(measures)]
+    return anp.concatenate(columns, axis=1)
+
+
+def _listed(measures: Any) -> list[Any]:
+    return list(measures) if isinstance(measures, list | tuple) else [measures]
+
+
+def _checked(name: str, measures: Any) -> Measure | list[Measure]:
+    if not all(isinstance(measure, Measure) for measure in _listed(measures)):
+        raise TypeError(
+            f"{name} must be a measure such as Mean(), WorstCase() or CVaR(0.9), or a list of "
+            f"them; got {measures!r}"
+        )
+    return measures if isinstance(measures, Measure) else list(measures)
+
+
+def _each(name: str, measures: Measure | list[Measure], count: int, kind: str) -> list[Measure]:
+    if isinstance(measures, Measure):
+        return [measures] * count
+    if len(measures) != count:
+        raise ValueError(f"{name} lists {len(measures)} measures, but there are {count} {kind}")
+    return measures
