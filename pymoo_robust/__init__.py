@@ -1,1 +1,68 @@
 """Robust multi-objective optimisation for pymoo."""
+
+from pymoo_robust.algorithms.rmead import RMEAD
+from pymoo_robust.indicators.classical import (
+    AveragedHausdorff,
+    MaximumSpread,
+    NormalizedHV,
+    RootSumGD,
+)
+from pymoo_robust.indicators.preference import UPCF
+from pymoo_robust.indicators.sets import composite_front, coverage, coverage_difference
+from pymoo_robust.problems.benchmarks.catalogue import get_problem
+from pymoo_robust.problems.benchmarks.rtp import RTP1, RTP2, RTP3, RTP4, RTP5
+from pymoo_robust.problems.benchmarks.separable import SeparableProblem
+from pymoo_robust.problems.benchmarks.tp import TP1, TP2, TP3, TP4, TP5, TP6, TP7, TP8, TP9
+from pymoo_robust.problems.benchmarks.truss import TP10
+from pymoo_robust.problems.exact import ExactMEOF
+from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, SensitivityConstrained
+from pymoo_robust.problems.sampler import FailedEvaluationWarning
+from pymoo_robust.problems.taylor import TaylorMEOF
+from pymoo_robust.uncertainty.measures import CVaR, Mean, MeanStd, Measure, VaR, WorstCase, mvar
+from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Perturbation, Uniform
+
+__all__ = [
+    "AveragedHausdorff",
+    "CVaR",
+    "Distributions",
+    "ExactMEOF",
+    "FailedEvaluationWarning",
+    "MaximumSpread",
+    "Mean",
+    "MeanStd",
+    "Measure",
+    "Normal",
+    "NormalizedHV",
+    "Perturbation",
+    "RMEAD",
+    "RTP1",
+    "RTP2",
+    "RTP3",
+    "RTP4",
+    "RTP5",
+    "RobustProblem",
+    "RootSumGD",
+    "SampledMEOF",
+    "SensitivityConstrained",
+    "SeparableProblem",
+    "TP1",
+    "TP10",
+    "TP2",
+    "TP3",
+    "TP4",
+    "TP5",
+    "TP6",
+    "TP7",
+    "TP8",
+    "TP9",
+    "TaylorMEOF",
+    "UPCF",
+    "Uniform",
+    "VaR",
+    "WorstCase",
+    "composite_front",
+    "coverage",
+    "coverage_difference",
+    "get_problem",
+    "mvar",
+]

@@ -1,1 +1,23 @@
-"""Tests, rankings and tables over a tidy DataFrame."""
+"""Tests, rankings and tables over a tidy DataFrame of scores."""
+
+from pymoo_robust.stats.comparison import ComparisonTable, comparison_table
+from pymoo_robust.stats.dsc import dsc_ranking
+from pymoo_robust.stats.energy import EnergyTestResult, energy_test
+from pymoo_robust.stats.multivariate import (
+    MultivariateRanking,
+    ProblemRanking,
+    multivariate_ranking,
+)
+from pymoo_robust.stats.table import Table
+
+__all__ = [
+    "ComparisonTable",
+    "EnergyTestResult",
+    "MultivariateRanking",
+    "ProblemRanking",
+    "Table",
+    "comparison_table",
+    "dsc_ranking",
+    "energy_test",
+    "multivariate_ranking",
+]

@@ -1,0 +1,198 @@
+"""The usual results table: each algorithm against a baseline, problem by problem."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymoo_robust.stats.grouping import mean_key, shared_ranks
+from pymoo_robust.stats.options import check_choice, positive_count, significance_level
+from pymoo_robust.stats.scores import Scores, read_scores
+from pymoo_robust.stats.table import Table
+from pymoo_robust.stats.univariate import rank_sum, smallest_pvalue
+
+BETTER, WORSE, LEVEL = MARKS = ["+", "−", "≈"]
+_SUMMARIES = {"mean": "Mean (standard deviation)", "median": "Median (interquartile range)"}
+
+
+class ComparisonTable(Table):
+    """The `Table` that `comparison_table` returns, with the numbers behind its cells.
+
+    Attributes:
+        baseline: The algorithm that the others are tested against.
+        results: Indexed by indicator, problem and algorithm, with the columns `runs`, `failed`
+            (runs with an infinite score), `centre`, `spread`, `pvalue`, `mark` and `rank`.
+        counts: How often each mark was given, indexed by indicator and algorithm.
+        average_ranks: The mean over the problems of `rank`, indicator by algorithm.
+    """
+
+    def __init__(self, results: pd.DataFrame, baseline: Any, digits: int, notes: list[str]) -> None:
+        self.baseline = baseline
+        self.results = results.set_index(["indicator", "problem", "algorithm"])
+        indicators, problems, algorithms = (
+            pd.Index(results[key].unique(), name=key, tupleize_cols=False)
+            for key in ("indicator", "problem", "algorithm")
+        )
+        # The rows run through indicators, then problems, then algorithms.
+        shape = len(indicators), -1, len(algorithms)
+        ranks, marks = (results[key].to_numpy().reshape(shape) for key in ("rank", "mark"))
+        self.average_ranks = pd.DataFrame(ranks.mean(axis=1), indicators, algorithms)
+        tallies = (marks[..., None] == np.array(MARKS, dtype=object)).sum(axis=1)
+        rivals = np.array([name != baseline for name in algorithms])
+        self.counts = pd.DataFrame(
+            tallies[:, rivals].reshape(-1, len(MARKS)),
+            pd.MultiIndex.from_product([indicators, algorithms[rivals]]),
+            MARKS,
+        )
+
+        cells = np.reshape([_cell(row, digits) for row in results.itertuples()], shape)
+        rows: list[list[Any]] = []
+        bold, rules = [], []
+        n_labels = 1 if len(indicators) == 1 else 2
+        for i, indicator in enumerate(indicators):
+            lead = [indicator][: n_labels - 1]
+            best = np.argwhere(ranks[i] == ranks[i].min(axis=1, keepdims=True))
+            bold += [(len(rows) + row, n_labels + column) for row, column in best]
+            rows += [[*lead, name, *row] for name, row in zip(problems, cells[i], strict=True)]
+            rules += [len(rows), len(rows) + 2]
+            counted = ["/".join(map(str, tally)) if tally.any() else "" for tally in tallies[i]]
+            rows.append([*lead, "/".join(MARKS), *counted])
+            rows.append([*lead, "average rank", *(f"{r:.2f}" for r in ranks[i].mean(axis=0))])
+        header = ["indicator", "problem"][-n_labels:] + list(algorithms)
+        super().__init__(header, rows, n_labels=n_labels, bold=bold, rules=rules, notes=notes)
+
+
+def comparison_table(
+    df: pd.DataFrame,
+    indicators: Mapping[str, str],
+    *,
+    baseline: Any = None,
+    alpha: float = 0.05,
+    summary: str = "mean",
+    correction: str | None = None,
+    digits: int = 3,
+) -> ComparisonTable:
+    """Tabulate the scores, marking where an algorithm differs from a baseline.
+
+    A cell is marked + if the two-sided rank-sum test finds it better than the baseline, − if
+    worse and ≈ if neither. Below the problems come the counts of the marks and the average ranks.
+
+    Args:
+        df: One row a run, with columns `problem`, `algorithm`, `run` and the scores. A failed
+            run may score inf, or -inf where larger is better.
+        indicators: Maps each score column to "min" or "max"; each gets a block of rows.
+        baseline: The algorithm to test the others against; by default the first in `df`.
+        alpha: The significance level.
+        summary: "mean" with the standard deviation, or "median" with the interquartile range.
+            The algorithms are ranked by it.
+        correction: None tests each cell at `alpha`, as most papers do; "holm" adjusts the
+            p-values in each row for the number of algorithms.
+        digits: The significant digits of a mean or median.
+
+    Example:
+        >>> df = pd.DataFrame({"problem": "P", "algorithm": [*"AAAAABBBBB"], "run": range(10)})
+        >>> df["igd"] = [6, 7, 8, 9, 10, 1, 2, 3, 4, 5]
+        >>> comparison_table(df, {"igd": "min"}, baseline="A")
+        problem                        A                     B
+        ------------  ------------------  --------------------
+        P             8.00e+00 (1.6e+00)  3.00e+00 (1.6e+00) +
+        ------------  ------------------  --------------------
+        +/−/≈                                            1/0/0
+        average rank                2.00                  1.00
+        Mean (standard deviation) of igd (min).
+        Marks: + better than A, − worse, ≈ no difference found (rank-sum test, alpha 0.05).
+    """
+    alpha, digits = significance_level(alpha), positive_count("digits", digits)
+    check_choice("summary", summary, _SUMMARIES)
+    check_choice("correction", correction, ["holm", None])
+    scores = read_scores(df, indicators)
+    baseline = scores.algorithms[0] if baseline is None else baseline
+    if baseline not in scores.algorithms:
+        raise ValueError(f"baseline must be one of {scores.algorithms}, got {baseline!r}")
+    base = scores.algorithms.index(baseline)
+
+    measured = ", ".join(f"{name} ({direction})" for name, direction in indicators.items())
+    method = "rank-sum test" + (" with Holm's correction" if correction else "")
+    notes = [
+        f"{_SUMMARIES[summary]} of {measured}.",
+        f"Marks: {BETTER} better than {baseline}, {WORSE} worse, {LEVEL} no difference found "
+        f"({method}, alpha {alpha:g}).",
+    ]
+    level = alpha / (len(scores.algorithms) - 1) if correction else alpha
+    too_few = [
+        str(problem)
+        for problem, samples in scores.losses.items()
+        if any(
+            i != base and smallest_pvalue(len(sample), len(samples[base])) >= level
+            for i, sample in enumerate(samples)
+        )
+    ]
+    if too_few:
+        notes.append(f"Too few runs for the test to find a difference on {', '.join(too_few)}.")
+    results = pd.DataFrame(_results(scores, base, alpha, summary, holm=correction == "holm"))
+    return ComparisonTable(results, baseline, digits, notes)
+
+
+def _results(
+    scores: Scores, base: int, alpha: float, summary: str, *, holm: bool
+) -> Iterator[dict[str, Any]]:
+    for column, indicator in enumerate(scores.indicators):
+        for problem, losses in scores.losses.items():
+            samples = [sample[:, column] for sample in losses]
+            rivals = [i for i in range(len(samples)) if i != base]
+            pvalues, shifts = np.full((2, len(samples)), np.nan)
+            for i in rivals:
+                pvalues[i], shifts[i] = rank_sum(samples[i], samples[base])
+            if holm:
+                pvalues[rivals] = _holm(pvalues[rivals])
+            marks = np.where(pvalues < alpha, np.where(shifts < 0, BETTER, WORSE), LEVEL)
+            summaries = [_centre_and_spread(sample, summary) for sample in samples]
+            # An infinite centre cannot order two algorithms, but their failures can.
+            keys = [
+                mean_key(np.array([centre]) if math.isfinite(centre) else sample)
+                for (centre, _), sample in zip(summaries, samples, strict=True)
+            ]
+            for i, rank in enumerate(shared_ranks(keys)):
+                yield {
+                    "indicator": indicator,
+                    "problem": problem,
+                    "algorithm": scores.algorithms[i],
+                    "runs": len(samples[i]),
+                    "failed": int(np.isinf(samples[i]).sum()),
+                    "centre": scores.signs[column] * summaries[i][0] + 0.0,
+                    "spread": summaries[i][1],
+                    "pvalue": pvalues[i],
+                    "mark": "" if i == base else str(marks[i]),
+                    "rank": rank,
+                }
+
+
+def _centre_and_spread(losses: np.ndarray, summary: str) -> tuple[float, float]:
+    """Return the centre and the spread, each inf if a failed run enters it."""
+    failed = np.isinf(losses)
+    if summary == "mean":
+        if failed.any():
+            return math.inf, math.inf
+        # Measuring from one of the values gives a constant sample a spread of exactly 0.
+        return math.fsum(losses) / len(losses), float(np.std(losses - losses[0], ddof=1))
+    # NumPy interpolates towards inf as NaN, even with a weight of 0.
+    shares = [0.25, 0.5, 0.75]
+    stand_in = np.max(losses[~failed], initial=0)
+    low, median, high = np.quantile(np.where(failed, stand_in, losses), shares)
+    _, median_failed, high_failed = np.quantile(failed.astype(float), shares) > 0
+    return math.inf if median_failed else median, math.inf if high_failed else high - low
+
+
+def _holm(pvalues: np.ndarray) -> np.ndarray:
+    order = np.argsort(pvalues)
+    adjusted = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(adjusted, 1)[np.argsort(order)]
+
+
+def _cell(result: Any, digits: int) -> str:
+    details = [f"{result.spread:.{max(digits - 2, 0)}e}"] if math.isfinite(result.spread) else []
+    if result.failed:
+        details.append(f"{result.failed} of {result.runs} failed")
+    return f"{result.centre:.{digits - 1}e} ({', '.join(details)}) {result.mark}"

@@ -1,0 +1,49 @@
+"""Escaping text so that it comes out unchanged in Markdown, LaTeX and HTML."""
+
+import html
+import re
+
+_LATEX = str.maketrans(
+    {
+        **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+        # After the line break that ends a row, these would be read as its options.
+        **{symbol: "{" + symbol + "}" for symbol in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "|": r"\textbar{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "`": r"\textasciigrave{}",
+        "−": "$-$",
+        "≈": r"$\approx$",
+        "±": r"$\pm$",
+        "≤": r"$\leq$",
+        "≥": r"$\geq$",
+        # pdfLaTeX stops at Greek letters, and these are common in the names of settings.
+        **{
+            letter: f"$\\{name}$"
+            for letter, name in zip(
+                "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩ",
+                "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma "
+                "tau phi chi psi omega Gamma Delta Theta Lambda Pi Sigma Phi Psi Omega".split(),
+                strict=True,
+            )
+        },
+    }
+)
+
+
+def escape_latex(text: str) -> str:
+    """Return `text` for LaTeX, with no need for any package."""
+    return re.sub(r"-(?=-)", "-{}", text.translate(_LATEX))
+
+
+def escape_markdown(text: str) -> str:
+    """Return `text` for a cell of a GitHub-flavoured Markdown table."""
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
+
+
+def escape_html(text: str) -> str:
+    """Return `text` for HTML; a dollar sign is set apart so that a notebook sees no formula."""
+    return html.escape(text).replace("$", "<span>$</span>")

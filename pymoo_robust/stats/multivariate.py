@@ -1,0 +1,167 @@
+"""Ranking algorithms on the joint distribution of several indicators."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymoo_robust.stats.discriminant import discriminant_weights
+from pymoo_robust.stats.energy import energy_test
+from pymoo_robust.stats.grouping import (
+    group_labels,
+    pairwise_level,
+    pairwise_pvalues,
+    permutations_for,
+    shared_ranks,
+)
+from pymoo_robust.stats.scores import Scores, read_scores
+from pymoo_robust.stats.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemRanking:
+    """The multivariate ranking on one problem.
+
+    Attributes:
+        groups: Lists of algorithms that the tests cannot tell apart, best group first.
+        ranks: By algorithm; 1 is best, and a group shares its average position.
+        weights: By indicator; non-negative, with sum 1.
+        pvalues: The energy tests, algorithm by algorithm.
+        level: The level each pair was tested at.
+        transitive: False if the tests allow no grouping, so that each algorithm stands alone
+            and some neighbours in the ranking do not differ significantly.
+        degenerate: True if no direction separates the groups best, so that the weights are equal.
+        scaled: The scores scaled to [0, 1] with 1 best, indexed by algorithm and run.
+    """
+
+    groups: list[list[Any]]
+    ranks: pd.Series
+    weights: pd.Series
+    pvalues: pd.DataFrame
+    level: float
+    transitive: bool
+    degenerate: bool
+    scaled: pd.DataFrame
+
+    @property
+    def projected(self) -> pd.Series:
+        """Each run's value on the discriminant, indexed by algorithm and run; larger is better."""
+        return self.scaled.dot(self.weights)
+
+    def __repr__(self) -> str:
+        weights = ", ".join(f"{name} {weight:.2f}" for name, weight in self.weights.items())
+        caveat = "" if self.transitive else "; not transitive"
+        return f"<ProblemRanking {self.groups}; weights {weights}{caveat}>"
+
+
+class MultivariateRanking(Mapping[Any, ProblemRanking]):
+    """A mapping from each problem to its `ProblemRanking`, which prints as a table."""
+
+    def __init__(self, rankings: Mapping[Any, ProblemRanking]) -> None:
+        self._rankings = dict(rankings)
+
+    def __getitem__(self, problem: Any) -> ProblemRanking:
+        return self._rankings[problem]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._rankings)
+
+    def __len__(self) -> int:
+        return len(self._rankings)
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """The ranks, problem by algorithm, laid out as `dsc_ranking` returns them."""
+        return self._stacked([ranking.ranks for ranking in self.values()])
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights, problem by indicator."""
+        return self._stacked([ranking.weights for ranking in self.values()])
+
+    def to_table(self) -> Table:
+        """Return the ranks and weights as a `Table`, with a note on intransitive problems."""
+        frame = pd.concat([self.ranks, self.weights.round(2).add_prefix("weight of ")], axis=1)
+        unsure = ", ".join(str(name) for name, ranking in self.items() if not ranking.transitive)
+        notes = [f"Not transitive, so ranked without groups: {unsure}."] if unsure else []
+        return Table.from_frame(frame, notes=notes)
+
+    def __repr__(self) -> str:
+        return self.to_table().to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_table().to_html()
+
+    def _stacked(self, rows: list[pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(rows, index=pd.Index(list(self), name="problem", tupleize_cols=False))
+
+
+def multivariate_ranking(
+    df: pd.DataFrame,
+    indicators: Mapping[str, str],
+    *,
+    alpha: float = 0.05,
+    n_permutations: int | None = None,
+    seed: int = 0,
+) -> MultivariateRanking:
+    """Rank algorithms on several indicators at once, by Wang, Hernández and Eftimov's method.
+
+    On each problem the indicators are scaled to [0, 1], energy tests group the algorithms that
+    cannot be told apart, and the groups are ordered along the non-negative weighting of the
+    indicators that separates them best.
+
+    Args:
+        df: One row a run, with columns `problem`, `algorithm`, `run` and finite scores.
+        indicators: Maps each score column to "min" or "max".
+        alpha: The significance level on each problem, shared among all pairs of algorithms.
+        n_permutations: For each test. By default 9999, or more if the level needs it.
+        seed: The source of the permutations.
+
+    Example:
+        >>> df = pd.DataFrame({"problem": "P", "algorithm": [*"AAAAABBBBB"], "run": range(10)})
+        >>> df["igd"], df["hv"] = [6, 7, 9, 8, 7, 1, 2, 1, 3, 2], [1, 2, 2, 3, 1, 8, 6, 9, 7, 7]
+        >>> multivariate_ranking(df, {"igd": "min", "hv": "max"})["P"].groups
+        [['B'], ['A']]
+    """
+    scores = read_scores(df, indicators, finite=True)
+    level = pairwise_level(scores, alpha)
+    n_draws = permutations_for(level, n_permutations)
+
+    def test(a: np.ndarray, b: np.ndarray) -> float:
+        return energy_test(a, b, n_permutations=n_draws, seed=seed).pvalue
+
+    return MultivariateRanking({name: _rank(scores, name, test, level) for name in scores.losses})
+
+
+def _rank(
+    scores: Scores, problem: Any, test: Callable[[np.ndarray, np.ndarray], float], level: float
+) -> ProblemRanking:
+    losses = np.vstack(scores.losses[problem])
+    extent = np.ptp(losses, axis=0)
+    scaled = 1 - (losses - losses.min(axis=0)) / np.where(extent > 0, extent, 1)
+    n_runs = [len(sample) for sample in scores.losses[problem]]
+    pvalues = pairwise_pvalues(np.split(scaled, np.cumsum(n_runs)[:-1]), test)
+    labels, transitive = group_labels(pvalues, level)
+
+    run_labels = np.repeat(labels, n_runs)
+    fitted = discriminant_weights(scaled, run_labels)
+    weights = np.full(len(extent), 1 / len(extent)) if fitted is None else fitted
+    group_means = np.bincount(run_labels, scaled @ weights) / np.bincount(run_labels)
+    keys = -group_means.round(13)  # so that rounding errors decide no rank
+
+    algorithms = pd.Index(scores.algorithms, name="algorithm", tupleize_cols=False)
+    columns = pd.Index(scores.indicators, name="indicator")
+    runs = [run for sample in scores.runs[problem] for run in sample]
+    rows = pd.MultiIndex.from_arrays([algorithms.repeat(n_runs), runs], names=["algorithm", "run"])
+    return ProblemRanking(
+        groups=[algorithms[labels == group].tolist() for group in keys.argsort(kind="stable")],
+        ranks=pd.Series(shared_ranks(keys[labels].tolist()), algorithms, name="rank"),
+        weights=pd.Series(weights, columns, name="weight"),
+        pvalues=pd.DataFrame(pvalues, algorithms, algorithms),
+        level=level,
+        transitive=transitive,
+        degenerate=fitted is None,
+        scaled=pd.DataFrame(scaled, rows, columns),
+    )
