@@ -1,14 +1,21 @@
 """Robust multi-objective optimisation for pymoo."""
 
+from pymoo_robust.algorithms.deb_gupta import NSGA2DTI, NSGA2DTII
 from pymoo_robust.algorithms.rmead import RMEAD
+from pymoo_robust.indicators.assessment import Assessment, assess
+from pymoo_robust.indicators.callback import IndicatorCallback
 from pymoo_robust.indicators.classical import (
     AveragedHausdorff,
     MaximumSpread,
     NormalizedHV,
     RootSumGD,
 )
+from pymoo_robust.indicators.hypervolume import HVMEOF, HVMean, HVWorst
+from pymoo_robust.indicators.igd import IGDMEOF, IGDMean, IGDWorst
 from pymoo_robust.indicators.preference import UPCF
+from pymoo_robust.indicators.robust import RobustIndicator
 from pymoo_robust.indicators.sets import composite_front, coverage, coverage_difference
+from pymoo_robust.operators.termination import CallBudget
 from pymoo_robust.problems.benchmarks.catalogue import get_problem
 from pymoo_robust.problems.benchmarks.rtp import RTP1, RTP2, RTP3, RTP4, RTP5
 from pymoo_robust.problems.benchmarks.separable import SeparableProblem
@@ -22,15 +29,26 @@ from pymoo_robust.uncertainty.measures import CVaR, Mean, MeanStd, Measure, VaR,
 from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Perturbation, Uniform
 
 __all__ = [
+    "Assessment",
     "AveragedHausdorff",
     "CVaR",
+    "CallBudget",
     "Distributions",
     "ExactMEOF",
     "FailedEvaluationWarning",
+    "HVMEOF",
+    "HVMean",
+    "HVWorst",
+    "IGDMEOF",
+    "IGDMean",
+    "IGDWorst",
+    "IndicatorCallback",
     "MaximumSpread",
     "Mean",
     "MeanStd",
     "Measure",
+    "NSGA2DTI",
+    "NSGA2DTII",
     "Normal",
     "NormalizedHV",
     "Perturbation",
@@ -40,6 +58,7 @@ __all__ = [
     "RTP3",
     "RTP4",
     "RTP5",
+    "RobustIndicator",
     "RobustProblem",
     "RootSumGD",
     "SampledMEOF",
@@ -60,6 +79,7 @@ __all__ = [
     "Uniform",
     "VaR",
     "WorstCase",
+    "assess",
     "composite_front",
     "coverage",
     "coverage_difference",

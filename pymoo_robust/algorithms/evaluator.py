@@ -1,0 +1,49 @@
+"""The evaluator through which a robust algorithm judges its candidates."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+
+if TYPE_CHECKING:
+    from pymoo_robust.algorithms.base import RobustAlgorithm
+
+_JUDGED = "robustly"  # in Individual.evaluated; nominal values from elsewhere lack it
+
+
+class CallEvaluator(Evaluator):
+    """Has the algorithm evaluate designs its own way; `n_eval` counts calls, not designs."""
+
+    def __init__(self, algorithm: "RobustAlgorithm", callback: Callable | None = None) -> None:
+        self.algorithm = algorithm
+        super().__init__(callback=callback)
+
+    @property
+    def n_eval(self) -> int:
+        return self.algorithm._sampler.n_calls
+
+    @n_eval.setter
+    def n_eval(self, value: int) -> None:
+        self.algorithm._sampler.n_calls = value
+
+    def eval(
+        self,
+        problem: Problem,
+        pop: Population | Individual,
+        skip_already_evaluated: bool | None = None,
+        **kwargs: Any,
+    ) -> Population | Individual:
+        """Evaluate on the problem that the algorithm was set up with."""
+        batch = Population(pop) if isinstance(pop, Individual) else pop
+        again = skip_already_evaluated is False
+        pending = batch[[again or _JUDGED not in each.evaluated for each in batch.tolist()]]
+        if len(pending):
+            self.algorithm._evaluate(pending)
+            for individual in pending.tolist():
+                individual.evaluated.add(_JUDGED)
+            if self.callback:
+                self.callback(batch)
+        return pop

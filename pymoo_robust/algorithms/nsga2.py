@@ -1,0 +1,149 @@
+"""The generation step that the robust NSGA-II variants share."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.duplicate import DefaultDuplicateElimination
+from pymoo.core.mixed import (
+    MixedVariableDuplicateElimination,
+    MixedVariableMating,
+    MixedVariableSampling,
+)
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.repair import NoRepair, Repair
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.sampling.rnd import FloatRandomSampling
+from pymoo.operators.selection.tournament import TournamentSelection
+
+from pymoo_robust.algorithms.base import RobustAlgorithm
+from pymoo_robust.operators.mating import ArrayMating, array_tournament
+from pymoo_robust.operators.populations import column, notes, population_of, violations
+from pymoo_robust.operators.survival import ArraySurvival
+from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.uncertainty.space import Space
+
+
+class RobustNSGA2(RobustAlgorithm, NSGA2):
+    """pymoo's NSGA2 with array-level default operators, kept within a budget of calls."""
+
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        sampling: Any = None,
+        selection: Any = None,
+        crossover: Any = None,
+        mutation: Any = None,
+        survival: Any = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(
+            pop_size=whole_number("pop_size", pop_size, 2),
+            sampling=FloatRandomSampling() if sampling is None else sampling,
+            selection=selection or TournamentSelection(func_comp=array_tournament),
+            crossover=crossover or SBX(eta=10, prob=1.0),
+            mutation=mutation or self._default_mutation(),
+            survival=survival or ArraySurvival(),
+            **options,
+        )
+        self._has_own_variation = bool(crossover or mutation)
+        if options.get("mating") is None:
+            stock = self.mating
+            self.mating: Any = ArrayMating(**vars(stock))
+
+    def _default_mutation(self) -> Any:
+        return PM(eta=50, prob=1.0)
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        super()._setup(problem, **kwargs)
+        space = self._sampler.space
+        if space.variables is not None:
+            self._use_mixed_operators()
+            return
+        if type(self.initialization.sampling) is FloatRandomSampling:
+            require_bounds(self, space)
+        if not space.real.all() and type(self.mating.repair) is NoRepair:
+            self.repair = self.initialization.repair = self.mating.repair = _Rounding(space)
+
+    def _use_mixed_operators(self) -> None:
+        """Replace the defaults, which need arrays, by pymoo's operators for dicts."""
+        start = self.initialization
+        if type(start.sampling) is FloatRandomSampling:
+            start.sampling = MixedVariableSampling()
+        if type(start.eliminate_duplicates) is DefaultDuplicateElimination:
+            start.eliminate_duplicates = MixedVariableDuplicateElimination()
+        if isinstance(self.mating, ArrayMating):
+            if self._has_own_variation:
+                raise ValueError(
+                    "crossover= and mutation= do not apply to mixed variables; pass "
+                    "mating=MixedVariableMating(crossover={...}, mutation={...}) instead"
+                )
+            self.mating = MixedVariableMating(
+                self.mating.selection,
+                repair=self.repair,
+                eliminate_duplicates=start.eliminate_duplicates,
+            )
+
+    def _initialize_infill(self) -> Population:
+        # New individuals, since those of a warm start hold values of another kind.
+        pop = population_of(column(super()._initialize_infill(), "X"))
+        self._check_first_generation(len(pop))
+        return pop
+
+    def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
+        self.pop = self._survivors(infills, len(infills))
+
+    def _infill(self) -> Population | None:
+        n_offsprings = self._affordable(self.n_offsprings)
+        off = self.mating.do(
+            self.problem, self.pop, n_offsprings, algorithm=self, random_state=self.random_state
+        )
+        if len(off) == 0:
+            self.termination.terminate()
+            return None
+        return off
+
+    def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
+        self.pop = self._survivors(Population.merge(self.pop, infills), self.pop_size)
+
+    def _survivors(self, pop: Population, n_survive: int) -> Population:
+        return self.survival.do(
+            self._constrained_problem(),
+            pop,
+            n_survive=n_survive,
+            algorithm=self,
+            random_state=self.random_state,
+        )
+
+    def _constrained_problem(self) -> Problem:
+        """The problem from which a survival learns whether there are constraints."""
+        return self.problem
+
+    def _choose_optimum(self) -> None:
+        cv = violations(self.pop)
+        best = (cv == 0) & (notes(self.pop, "rank") == 0)
+        self.opt = self.pop[best if best.any() else [np.argmin(cv)]]
+
+
+class _Rounding(Repair):
+    """Keeps integer variables whole under the default operators, which are for reals."""
+
+    def __init__(self, space: Space) -> None:
+        super().__init__()
+        self.real = space.real
+
+    def _do(self, problem: Problem, X: np.ndarray, **kwargs: Any) -> np.ndarray:
+        return np.where(self.real, X, np.rint(X)) if self.real.any() else np.rint(X).astype(int)
+
+
+def require_bounds(algorithm: Any, space: Space) -> None:
+    """Raise unless every variable has finite bounds to search within."""
+    unbounded = np.isinf(space.xu - space.xl)
+    if unbounded.any():
+        raise ValueError(
+            f"{type(algorithm).__name__} needs finite bounds to draw its first designs, but "
+            f"variables {space.labels(unbounded)} have none; set xl and xu"
+        )

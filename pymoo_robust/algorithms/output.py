@@ -1,0 +1,50 @@
+"""The `verbose=True` table of the robust algorithms."""
+
+from typing import Any
+
+import moocore
+from pymoo.util.display.column import Column
+from pymoo.util.display.multi import NumberOfNondominatedSolutions
+from pymoo.util.display.output import Output
+from pymoo.util.display.single import AverageConstraintViolation, MinimumConstraintViolation
+
+from pymoo_robust.operators.populations import column, violations
+from pymoo_robust.problems.wrapper import has_robust_front
+
+_MAX_OBJECTIVES = 4
+
+
+class RobustOutput(Output):
+    """Calls, the algorithm's own status, and the exact IGD_MEOF or else the best values.
+
+    It never asks for the nominal front, which is the wrong target and may need a download.
+    """
+
+    def initialize(self, algorithm: Any) -> None:
+        self.n_eval.name, self.n_eval.width = "n_calls", 10
+        self.columns.append(NumberOfNondominatedSolutions())
+        if algorithm.pop[0].G.size or algorithm.pop[0].H.size:
+            self.columns += [MinimumConstraintViolation(), AverageConstraintViolation()]
+        self.status = {name: Column(name, width=max(9, len(name))) for name in algorithm._status()}
+        self.front = None
+        if algorithm._optimises_meof and has_robust_front(algorithm._sampler):
+            self.front = algorithm.problem.robust_pareto_front()
+            self.scores = [Column("igd_meof")]
+        else:
+            n_shown = min(algorithm.problem.n_obj, _MAX_OBJECTIVES)
+            self.scores = [Column(f"f{i + 1}_min") for i in range(n_shown)]
+        self.columns += [*self.status.values(), *self.scores]
+
+    def update(self, algorithm: Any) -> None:
+        super().update(algorithm)
+        for name, value in algorithm._status().items():
+            self.status[name].set(value)
+        feasible = algorithm.opt[violations(algorithm.opt) == 0]
+        if len(feasible) == 0:
+            values = [None] * len(self.scores)
+        elif self.front is None:
+            values = column(feasible, "F").min(axis=0).tolist()
+        else:
+            values = [moocore.igd(algorithm.problem.meof(column(feasible, "X")), ref=self.front)]
+        for score, value in zip(self.scores, values, strict=False):
+            score.set(value)

@@ -1,0 +1,98 @@
+"""NSGA-II's tournament and mating on arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pymoo.core.crossover import Crossover
+from pymoo.core.duplicate import (
+    DefaultDuplicateElimination,
+    NoDuplicateElimination,
+)
+from pymoo.core.mating import Mating
+from pymoo.core.mutation import Mutation
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.repair import NoRepair
+from pymoo.core.variable import get
+from pymoo.operators.selection.tournament import TournamentSelection
+
+from pymoo_robust.operators.populations import column, notes, population_of, violations
+
+_SPARE = 1.1  # a few children too many cost less than a second round to replace duplicates
+
+
+def array_tournament(pop: Population, P: np.ndarray, algorithm: Any, **kwargs: Any) -> np.ndarray:
+    """The winners (n, 1) of the pairs P (n, 2), by the rules of pymoo's `binary_tournament`."""
+    a, b = P[:, 0], P[:, 1]
+    if algorithm.tournament_type == "comp_by_dom_and_crowding":
+        merit = column(pop, "F")
+    elif algorithm.tournament_type == "comp_by_rank_and_crowding":
+        merit = notes(pop, "rank")[:, None]
+    else:
+        raise ValueError(f"unknown tournament_type {algorithm.tournament_type!r}")
+    a_better, b_better = (merit[a] < merit[b]).any(axis=1), (merit[b] < merit[a]).any(axis=1)
+    crowding, cv = notes(pop, "crowding"), violations(pop)
+    # Pairs come in random order, so giving ties to `a` is a fair draw.
+    b_wins = np.where(a_better != b_better, b_better, crowding[b] > crowding[a])
+    b_wins = np.where((cv[a] > 0) | (cv[b] > 0), cv[b] < cv[a], b_wins)
+    return np.where(b_wins, b, a)[:, None]
+
+
+class ArrayMating(Mating):
+    """pymoo's Mating, with the operators' array methods called directly where that is the same.
+
+    A repair, a rule for duplicates or an operator that works on individuals takes pymoo's route.
+    """
+
+    def do(self, problem: Problem, pop: Population, n_offsprings: int, **kwargs: Any) -> Population:
+        X = column(pop, "X")
+        if X.dtype != float or not self._works_on_arrays():
+            return super().do(problem, pop, n_offsprings, **kwargs)
+        keep_all = type(self.eliminate_duplicates) is NoDuplicateElimination
+        seen = set(map(np.ndarray.tobytes, X))
+        children: list[np.ndarray] = []
+        for _ in range(self.n_max_iterations):
+            n_wanted = _SPARE * (n_offsprings - len(children))
+            for child in self._children(problem, pop, X, n_wanted, kwargs):
+                key = child.tobytes()
+                if keep_all or key not in seen:
+                    seen.add(key)
+                    children.append(child)
+            if len(children) >= n_offsprings:
+                break
+        return population_of(children[:n_offsprings])
+
+    def _children(
+        self, problem: Problem, pop: Population, X: np.ndarray, n_wanted: float, kwargs: dict
+    ) -> np.ndarray:
+        rng, n_parents = kwargs["random_state"], self.crossover.n_parents
+        n_matings = math.ceil(n_wanted / n_parents)
+        parents = X[self.selection._do(problem, pop, n_matings, n_parents, **kwargs).T]
+        crosses = rng.random(n_matings) < get(self.crossover.prob, size=n_matings)
+        crossed = self.crossover._do(problem, parents.copy(), **kwargs)
+        children = np.where(crosses[:, None], crossed, parents).reshape(-1, X.shape[1])
+        mutates = rng.random(len(children)) <= get(self.mutation.prob, size=len(children))
+        mutated = self.mutation._do(problem, children.copy(), **kwargs)
+        return np.where(mutates[:, None], mutated, children)
+
+    def _works_on_arrays(self) -> bool:
+        duplicates = self.eliminate_duplicates
+        return (
+            type(self.selection) is TournamentSelection
+            and _is_plain(self.crossover, Crossover)
+            and self.crossover.n_offsprings == self.crossover.n_parents
+            and _is_plain(self.mutation, Mutation)
+            and type(self.repair) is NoRepair
+            and (
+                type(duplicates) is NoDuplicateElimination
+                or type(duplicates) is DefaultDuplicateElimination
+                and vars(duplicates) == vars(DefaultDuplicateElimination())
+            )
+        )
+
+
+def _is_plain(operator: Any, base: type) -> bool:
+    """Whether the operator is `base` with only its array method `_do` replaced."""
+    same = all(getattr(type(operator), m, None) is getattr(base, m) for m in ("do", "__call__"))
+    return same and operator.vtype is None and operator.repair is None

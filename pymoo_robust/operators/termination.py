@@ -1,0 +1,82 @@
+"""Budgets of calls, and the limits that a termination sets."""
+
+import math
+from collections.abc import Iterator
+
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.termination import TerminateIfAny, Termination
+from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import DefaultTermination
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
+
+from pymoo_robust.problems.wrapper import calls_made
+from pymoo_robust.uncertainty.arguments import whole_number
+
+
+class CallBudget(Termination):
+    """Stop before the run would call your function more than `n` times.
+
+    With a wrapper and a stock algorithm, `("n_eval", n)` counts designs; this counts calls. A
+    stock algorithm stops after the last whole generation that fits, and raises a ValueError if
+    its first one was already too dear. The algorithms of this package shorten their last one.
+
+    Example:
+        >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+        >>> from pymoo.optimize import minimize
+        >>> from pymoo_robust import SampledMEOF, get_problem
+        >>> robust = SampledMEOF(get_problem("tp8"), n_samples=10)
+        >>> res = minimize(robust, NSGA2(pop_size=20), CallBudget(1100), seed=1)
+        >>> robust.n_calls
+        1000
+    """
+
+    def __init__(self, n: float) -> None:
+        super().__init__()
+        self.n = whole_number("n", int(n) if isinstance(n, float) and n.is_integer() else n)
+        self._spent = 0
+
+    def _update(self, algorithm: Algorithm) -> float:
+        spent = calls_made(algorithm)
+        next_step, self._spent = spent - self._spent, spent
+        if getattr(algorithm, "keeps_call_limit", False):
+            return spent / self.n
+        if algorithm.n_gen == 1:
+            if spent > self.n:
+                raise ValueError(
+                    f"the first generation took {spent:,} calls, more than CallBudget({self.n}); "
+                    "raise the budget, or lower pop_size or n_samples"
+                )
+            if n_offsprings := getattr(algorithm, "n_offsprings", None):
+                next_step = n_offsprings * getattr(algorithm.problem, "calls_per_design", 1)
+        return 1.0 if spent + next_step > self.n else spent / self.n
+
+
+def call_limit(termination: Termination) -> float:
+    """The number of calls at which `termination` is sure to stop a run; inf if there is none."""
+    limits = [
+        part.n if isinstance(part, CallBudget) else part.n_max_evals
+        for part in _sufficient(termination)
+        if isinstance(part, CallBudget | MaximumFunctionCallTermination)
+    ]
+    return min((limit for limit in limits if limit is not None), default=math.inf)
+
+
+def generation_limit(termination: Termination) -> float:
+    """The generation at which `termination` is sure to stop a run; inf if there is none."""
+    parts = _sufficient(termination)
+    limits = [part.n_max_gen for part in parts if isinstance(part, MaximumGenerationTermination)]
+    return min((limit for limit in limits if limit is not None), default=math.inf)
+
+
+def _sufficient(termination: Termination) -> Iterator[Termination]:
+    """The criteria of which any one ends the run."""
+    if isinstance(termination, TerminateIfAny | DefaultTermination):
+        parts = termination.criteria
+    elif isinstance(termination, TerminationCollection):
+        parts = termination.terminations
+    else:
+        yield termination
+        return
+    for part in parts:
+        yield from _sufficient(part)

@@ -1,0 +1,18 @@
+"""Which perturbed samples are feasible."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import default_config
+
+from pymoo_robust.problems.sampler import Sampler
+
+
+def is_feasible(sampler: Sampler, samples: Any, nominal: Any) -> np.ndarray:
+    """Which samples (n, n_samples, n_outputs) are feasible, as a mask (n, n_samples).
+
+    A failed sample is not. Equalities are judged on `nominal`, (n, n_outputs), as pymoo does.
+    """
+    F, G, _ = sampler.split(samples)
+    met = np.abs(sampler.split(nominal)[2]) <= default_config()["cv_eq"]["eps"]
+    return ~np.isnan(F[..., 0]) & (G <= 0).all(axis=-1) & met.all(axis=-1)[:, None]
