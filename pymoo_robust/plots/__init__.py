@@ -1,1 +1,18 @@
-"""Matplotlib figures."""
+"""Matplotlib figures. Each function takes `ax=None` and returns the axes it drew on."""
+
+from pymoo_robust.plots.convergence import plot_convergence
+from pymoo_robust.plots.landscape import plot_landscape
+from pymoo_robust.plots.preference import plot_preferred_region
+from pymoo_robust.plots.rankings import plot_indicator_space, plot_ranks
+from pymoo_robust.plots.results import plot_results
+from pymoo_robust.plots.variable import plot_variable
+
+__all__ = [
+    "plot_convergence",
+    "plot_indicator_space",
+    "plot_landscape",
+    "plot_preferred_region",
+    "plot_ranks",
+    "plot_results",
+    "plot_variable",
+]

@@ -1,1 +1,8 @@
 """Many runs: schedule, store and score."""
+
+from pymoo_robust.study.changes import SettingsChangedError
+from pymoo_robust.study.run import Run
+from pymoo_robust.study.store import StudyWarning, read_runs
+from pymoo_robust.study.study import Report, Study
+
+__all__ = ["Report", "Run", "SettingsChangedError", "Study", "StudyWarning", "read_runs"]

@@ -1,0 +1,28 @@
+"""Reading the arguments that several figures take."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pymoo.core.population import Population
+from pymoo.core.result import Result
+
+
+def by_name(argument: str, given: Any, default: str) -> dict[Any, Any]:
+    """A dict of things to draw; a lone thing gets the name `default`."""
+    named = dict(given) if isinstance(given, Mapping) else {default: given}
+    if not named:
+        raise ValueError(f"{argument} is empty; there is nothing to draw")
+    return named
+
+
+def separate_runs(given: Any) -> list[Any]:
+    """The members of a list of Results or Populations; anything else is a single run."""
+    is_list = isinstance(given, list | tuple) and len(given) > 0
+    return list(given) if is_list and isinstance(given[0], Result | Population) else [given]
+
+
+def position(argument: str, index: Any, size: int) -> int:
+    """`index` as a position from 0, once it is known to be one of `size`."""
+    if isinstance(index, bool) or not hasattr(index, "__index__") or not -size <= index < size:
+        raise ValueError(f"{argument} must be an index from 0 to {size - 1}, got {index!r}")
+    return int(index) % size

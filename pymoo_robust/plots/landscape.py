@@ -1,0 +1,90 @@
+"""An objective and its mean along one variable."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from pymoo.core.problem import Problem
+
+from pymoo_robust.indicators.sampling import own_sampler
+from pymoo_robust.plots.arguments import position
+from pymoo_robust.plots.means import exact_means, sampled_objectives
+from pymoo_robust.plots.style import axes, colour, literal, subscripted
+from pymoo_robust.problems.designs import checked_designs
+from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.uncertainty.perturbations import Perturbation
+from pymoo_robust.uncertainty.space import Space
+
+
+def plot_landscape(
+    problem: Problem,
+    variable: int | str,
+    *,
+    objective: int = -1,
+    at: Any = None,
+    perturbation: Perturbation | None = None,
+    n_points: int = 401,
+    n_samples: int = 100,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one objective and its mean effective objective (MEOF) along one variable.
+
+    Args:
+        problem: The nominal problem, or a wrapper of it.
+        variable: The index of a real variable, from 0, or its name in a mixed problem.
+        objective: The index of the objective; by default the last.
+        at: The design through which the slice runs, (n_var,) or a dict. By default the middle of
+            a benchmark's robust Pareto set, or else of the bounds.
+        perturbation: The tolerances; None takes the problem's own.
+        n_points: Points along the variable.
+        n_samples: Samples for each point where there is no exact MEOF. The figure then costs
+            `n_points` × (`n_samples` + 1) calls.
+        ax: Where to draw; None makes a new figure.
+
+    Example:
+        >>> from pymoo_robust import get_problem
+        >>> plot_landscape(get_problem("rtp1"), variable=1).get_xlabel()
+        '$x_{2}$'
+    """
+    sampler = own_sampler(problem, perturbation, "warn")
+    space = sampler.space
+    names: list[Any] = list(space.variables or ())
+    if names and variable not in names:
+        raise ValueError(f"variable must be one of {names}, got {variable!r}")
+    column = names.index(variable) if names else position("variable", variable, space.n_var)
+    objective = position("objective", objective, problem.n_obj)
+    if not space.real[column] or np.isinf(space.xu[column] - space.xl[column]):
+        raise ValueError(f"variable {variable!r} must be real and have finite bounds")
+    design = checked_designs(_middle(sampler.problem, space) if at is None else at, space)
+    if len(design) != 1:
+        raise ValueError(f"at must be one design, got {len(design)}")
+
+    x = np.linspace(space.xl[column], space.xu[column], whole_number("n_points", n_points, 2))
+    if names:
+        X = np.array([{**design[0], variable: value} for value in x])
+    else:
+        X = np.where(np.arange(space.n_var) == column, x[:, None], design)
+    means, kind = exact_means(sampler, X), "exact"
+    if means is None:
+        means, kind = sampled_objectives(sampler, X, n_samples).mean(axis=1), f"{n_samples} samples"
+    nominal = sampler.nominal(X)
+
+    ax = axes(ax)
+    ax.plot(x, nominal[:, objective], color="black", linewidth=1.2, label="nominal")
+    ax.plot(x, means[:, objective], "--", color=colour(0), linewidth=2, label=f"MEOF ({kind})")
+    label = literal(variable) if names else subscripted("x", column)
+    ax.set(xlabel=label, ylabel=subscripted("f", objective))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _middle(problem: Problem, space: Space) -> np.ndarray:
+    if getattr(problem, "has_robust_front", False):
+        optimal = problem.robust_pareto_set()
+        return optimal[len(optimal) // 2]
+    if space.variables is not None or np.isinf(space.xu - space.xl).any():
+        raise ValueError(
+            f"{problem.name()} has no middle design; pass at=, a design to slice through"
+        )
+    middle = (space.xl + space.xu) / 2
+    return np.where(space.real, middle, np.floor(middle))

@@ -1,0 +1,68 @@
+"""The region that a user's reference points single out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Ellipse, Rectangle
+
+from pymoo_robust.indicators.objective_sets import objective_set
+from pymoo_robust.indicators.preference import UPCF
+from pymoo_robust.plots.arguments import by_name
+from pymoo_robust.plots.objective_space import ObjectiveSpace
+from pymoo_robust.plots.style import colour, dashes, literal, marker
+
+
+def plot_preferred_region(
+    upcf: UPCF,
+    sets: Mapping[Any, Any],
+    *,
+    objectives: Sequence[int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the competing sets, with the points in a preferred region solid and the rest faint.
+
+    Two objectives give a plane with each region's outline, three a box, and more parallel axes.
+
+    Args:
+        upcf: The indicator, which holds the regions.
+        sets: Objective values by name: each (n_points, n_obj), a Population or a Result.
+        objectives: The indices of the objectives to show; by default all. A point that lies
+            within an outline may still be outside in an objective that is not shown.
+        ax: Where to draw; None makes a new figure.
+
+    Example:
+        >>> sets = {"A": [[0, 8], [3, 4], [4, 3]], "B": [[3, 5], [8, 0]]}
+        >>> ax = plot_preferred_region(UPCF(sets, ref_points=[2, 3], radius=2), sets)
+        >>> ax.get_legend_handles_labels()[1][:2]
+        ['A (2 of 3 inside)', 'B (1 of 2 inside)']
+    """
+    if not isinstance(upcf, UPCF):
+        raise TypeError(f"upcf must be a UPCF, got {type(upcf).__name__}")
+    named = by_name("sets", sets, "set").items()
+    points = {name: objective_set(F, f"sets[{name!r}]", upcf.n_obj) for name, F in named}
+    is_ball = upcf.region == "ball"
+    aims: Any = upcf.ref_points if is_ball else upcf.ideal[None]
+    space = ObjectiveSpace(np.vstack([*points.values(), aims, upcf.mid_points]), objectives, ax)
+
+    for i, (name, F) in enumerate(points.items()):
+        inside = upcf.inside(F) if len(F) else np.zeros(0, dtype=bool)
+        style = {"color": colour(i), "marker": marker(i), "linestyle": dashes(i)}
+        label = f"{literal(name)} ({inside.sum()} of {len(F)} inside)"
+        space.points(F[~inside], size=14, width=0.6, alpha=0.25, **style)
+        space.points(F[inside], size=24, width=1.2, label=label, zorder=2, **style)
+    black: dict[str, Any] = {"color": "black", "width": 2, "zorder": 3}
+    space.points(
+        aims, size=130, marker="*", label="reference point" if is_ball else "ideal point", **black
+    )
+    space.points(upcf.mid_points, size=55, marker="X", linestyle=":", label="mid-point", **black)
+    if len(space.columns) == 2:
+        reach = upcf.half_widths[space.columns]
+        for centre in upcf.mid_points[:, space.columns]:
+            corner = centre if is_ball else centre - reach
+            shape: Any = Ellipse if is_ball else Rectangle
+            space.ax.add_patch(shape(corner, *(2 * reach), fill=False, linestyle="--"))
+        space.ax.autoscale_view()
+    space.legend()
+    return space.ax

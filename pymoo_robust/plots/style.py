@@ -1,0 +1,47 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours without their black and yellow. Markers and dashes differ as well.
+_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+GREY = "#777777"
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def dashes(index: int) -> Any:
+    return _DASHES[index % len(_DASHES)]
+
+
+def axes(ax: Axes | None, *, solid: bool = False) -> Any:
+    """`ax`, or new axes on a new pyplot figure; three-dimensional ones if `solid`."""
+    if ax is None:
+        import matplotlib.pyplot as plt  # slow, and needless for a caller with a Figure
+
+        return plt.figure(layout="constrained").add_subplot(projection="3d" if solid else None)
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
+    if ax.name == "3d" and not solid:
+        raise ValueError("ax is three-dimensional, but this figure is flat")
+    return ax
+
+
+def literal(name: Any) -> str:
+    """A name that matplotlib neither reads as a formula nor drops from a legend."""
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def subscripted(letter: str, index: int) -> str:
+    """A label that counts from 1, as papers do."""
+    return f"${letter}_{{{index + 1}}}$"

@@ -1,0 +1,63 @@
+"""Applying indicators to the stored runs of one problem."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pymoo.core.indicator import Indicator
+from pymoo.core.problem import Problem
+
+from pymoo_robust.indicators.robust import RobustIndicator, is_maximised
+from pymoo_robust.study.parcel import Parcel
+from pymoo_robust.study.run import Run, RunKey
+
+KEYS = ["problem", "algorithm", "run"]
+Indicators = Mapping[str, Callable[[Problem], Any]]
+
+
+def check_indicators(indicators: Indicators) -> None:
+    example = "as in {'igd_meof': IGDMEOF, 'hv': lambda problem: HV(ref_point=[1, 1])}"
+    if not isinstance(indicators, Mapping):
+        raise TypeError(f"indicators must be a dict, {example}; got {indicators!r}")
+    if not indicators:
+        raise ValueError(f"indicators is empty; name at least one, {example}")
+    for name, make in indicators.items():
+        if name in KEYS:
+            raise ValueError(f"{name!r} labels the rows, so it cannot name an indicator")
+        if isinstance(make, Indicator) or not callable(make):
+            raise TypeError(
+                f"indicators[{name!r}] must be a function from a problem to an indicator, "
+                f"{example}; got {make!r}"
+            )
+
+
+def score_runs(
+    parcel: Parcel, runs: dict[RunKey, Run], indicators: Indicators
+) -> dict[RunKey, list[float]]:
+    """Each run's scores in the order of `indicators`."""
+    scores: dict[RunKey, list[float]] = {key: [] for key in runs}
+    problem = parcel.open()
+    for name, make in indicators.items():
+        place = repr(next(iter(runs)).problem)
+        try:
+            indicator = make(problem)
+            for key, run in runs.items():
+                place = str(key)
+                scores[key].append(_score(indicator, run))
+        except Exception as error:
+            raise ValueError(
+                f"indicator {name!r} failed for {place}: {type(error).__name__}: {error}"
+            ) from error
+    return scores
+
+
+def _score(indicator: Any, run: Run) -> float:
+    feasible = run.CV[:, 0] <= 0  # an algorithm can be asked for its least infeasible design
+    if isinstance(indicator, RobustIndicator):
+        return indicator(run.X[feasible])
+    if not feasible.any():  # pymoo's distances would give 0, the best score
+        return 0.0 if is_maximised(indicator) else math.inf
+    score = float(indicator(run.F[feasible]))
+    if math.isnan(score):
+        raise ValueError("the score is NaN")
+    return score
