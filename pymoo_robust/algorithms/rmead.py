@@ -1,6 +1,7 @@
 """R-MEAD: MOEA/D steered to the parts of the front near the user's reference points."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,18 @@ from scipy.spatial.distance import cdist
 
 from pymoo_robust.uncertainty.arguments import number, one_of, whole_number
 
-_DECOMPOSITIONS = {"tchebycheff": Tchebicheff, "weighted_sum": WeightedSum}
 # A weight of zero would let its objective grow unchecked.
 _SMALLEST_WEIGHT = 1e-6
+
+
+class _AugmentedTchebycheff(Tchebicheff):
+    """Adds a trace of the sum, or weights past the end of a front would accept dominated points."""
+
+    def _do(self, F: np.ndarray, weights: np.ndarray, **kwargs: Any) -> np.ndarray:
+        return super()._do(F, weights) + 1e-3 * (F - self.utopian_point).sum(axis=1)
+
+
+_DECOMPOSITIONS = {"tchebycheff": _AugmentedTchebycheff, "weighted_sum": WeightedSum}
 
 
 class RMEAD(MOEAD):
@@ -41,8 +51,8 @@ class RMEAD(MOEAD):
             not be attainable. Nearness is Euclidean, so give the objectives similar scales.
         pop_size: The number of weights after the first phase, shared among the reference points.
         radius: The size of a cluster of weights, and so of the part of the front that is found.
-        decomposition: "tchebycheff", "weighted_sum" (for convex fronts only) or a pymoo
-            `Decomposition`.
+        decomposition: "tchebycheff" (augmented by 0.001 of the objectives' sum), "weighted_sum"
+            (for convex fronts only) or a pymoo `Decomposition`.
         ref_dirs: The first phase's weights, of shape (n_weights, n_obj). By default a lattice of
             100 for two objectives and of up to 253 for more.
         n_spread_gen: The generations in the first phase, the initial population included.
@@ -58,10 +68,15 @@ class RMEAD(MOEAD):
         >>> from pymoo.optimize import minimize
         >>> from pymoo.problems import get_problem
         >>> algorithm = RMEAD([0.2, 0.4], pop_size=30)
-        >>> res = minimize(get_problem("zdt1", n_var=3), algorithm, ("n_gen", 40), seed=1)
+        >>> res = minimize(get_problem("zdt1", n_var=3), algorithm, ("n_gen", 60), seed=1)
         >>> res.F.mean(axis=0).round(1).tolist()
         [0.3, 0.5]
     """
+
+    pop: Population
+    # The population's objectives and violations as arrays, since reading individuals is slow.
+    _F: np.ndarray
+    _violation: np.ndarray
 
     def __init__(
         self,
@@ -71,7 +86,7 @@ class RMEAD(MOEAD):
         radius: float = 0.05,
         decomposition: str | Decomposition = "tchebycheff",
         ref_dirs: Any = None,
-        n_spread_gen: int = 10,
+        n_spread_gen: int = 25,
         n_neighbors: int = 20,
         prob_neighbor_mating: float = 0.9,
         sampling: Any = None,
@@ -128,8 +143,8 @@ class RMEAD(MOEAD):
         ]
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
-        F, violation = self._observe(infills)
-        self._settle(infills, F, violation)
+        self._F, self._violation = self._observe(infills)
+        self._settle(infills, self._F, self._violation)
 
     def _infill(self) -> Population:
         if self.n_gen > self.n_spread_gen:
@@ -166,6 +181,14 @@ class RMEAD(MOEAD):
             raise ValueError("every design so far has a NaN or infinite objective or constraint")
         self.opt = filter_optimum(self.pop[valid], least_infeasible=True)
 
+    def _finalize(self) -> None:
+        if self.centres is None and self.pop.get("feas").any():
+            warnings.warn(
+                "the run ended before it could steer to ref_points; run for longer, or lower "
+                f"n_spread_gen from {self.n_spread_gen}",
+                stacklevel=2,
+            )
+
     def _observe(self, pop: Population) -> tuple[np.ndarray, np.ndarray]:
         """Return objectives and violations (0 if feasible), and lower the ideal point."""
         F = pop.get("F")
@@ -183,19 +206,15 @@ class RMEAD(MOEAD):
         violation: np.ndarray,
         rivals: np.ndarray | None = None,
     ) -> None:
-        """Give each weight the best of its row of `rivals`, or of a pool that starts with `pop`."""
+        """Give each weight the best of its row of `rivals`, or else of the whole pool."""
         if rivals is None:
             rivals = np.tile(np.arange(len(pool)), (len(self.ref_dirs), 1))
         feasible = violation[rivals] == 0
         values = np.full(rivals.shape, np.inf)
         if feasible.any():
             weights = np.maximum(self.ref_dirs, _SMALLEST_WEIGHT)[np.nonzero(feasible)[0]]
-            # A narrow population makes its own ideal point, and nothing then draws it beyond.
-            # Aiming well below it lets the population travel along a concave front.
-            held = F[: len(self.pop)][violation[: len(self.pop)] == 0]
-            reach = np.ptp(np.vstack([held, self.ideal, self.ref_points]), axis=0)
             values[feasible] = self.decomposition.do(
-                F[rivals[feasible]], weights, _type="one_to_one", ideal_point=self.ideal - reach / 2
+                F[rivals[feasible]], weights, _type="one_to_one", ideal_point=self._utopian()
             )
         best = np.where(feasible.any(axis=1), values.argmin(axis=1), violation[rivals].argmin(1))
         kept = rivals[np.arange(len(rivals)), best]
@@ -206,7 +225,7 @@ class RMEAD(MOEAD):
         feasible = np.flatnonzero(self._violation == 0)
         if len(feasible) == 0:
             return
-        centres = [self._centre(index, feasible) for index in range(len(self.ref_points))]
+        centres = [self._centre(ref_point, feasible) for ref_point in self.ref_points]
         if self.centres is not None and np.allclose(centres, self.centres, rtol=0, atol=1e-12):
             return
         self.centres = np.array(centres)
@@ -216,12 +235,26 @@ class RMEAD(MOEAD):
         self._use_weights(_onto_simplex(np.vstack(clusters)))
         self._settle(self.pop, self._F, self._violation)
 
-    def _centre(self, index: int, feasible: np.ndarray) -> np.ndarray:
-        distances = np.linalg.norm(self._F[feasible] - self.ref_points[index], axis=1)
+    def _centre(self, ref_point: np.ndarray, feasible: np.ndarray) -> np.ndarray:
+        distances = np.linalg.norm(self._F[feasible] - ref_point, axis=1)
         tied = self.ref_dirs[feasible[distances == distances.min()]]
-        # Among weights that share the nearest solution, move no further than needed.
-        previous = tied.mean(axis=0) if self.centres is None else self.centres[index]
-        return tied[np.linalg.norm(tied - previous, axis=1).argmin()]
+        nearest = self._F[feasible[distances.argmin()]]
+        # Past the end of a front all weights share one solution, and this choice leads back.
+        if isinstance(self.decomposition, WeightedSum):
+            # Stress the objectives that miss the reference point by most.
+            return tied[(tied @ (nearest - ref_point)).argmax()]
+        # Take the weight whose ray from the utopian point passes through the solution.
+        aim = 1 / np.maximum(nearest - self._utopian(), 1e-12)
+        return tied[np.linalg.norm(tied - aim / aim.sum(), axis=1).argmin()]
+
+    def _utopian(self) -> np.ndarray:
+        """Return the point that the weights aim from.
+
+        A narrow population makes its own ideal point, and nothing then draws it beyond. Aiming
+        from well below lets the population travel along a concave front.
+        """
+        held = self._F[self._violation == 0]
+        return self.ideal - np.ptp(np.vstack([held, self.ideal, self.ref_points]), axis=0) / 2
 
     def _use_weights(self, weights: np.ndarray) -> None:
         self.ref_dirs = weights

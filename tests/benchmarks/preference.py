@@ -1,6 +1,6 @@
 """How often IGD-CF, HV and NS-CF reach IGD-OF's verdict, beside Mohammadi et al.'s Table IV.
 
-Run with `python -m tests.benchmarks.preference --runs 25`; a run takes about 90 s.
+Run with `python -m tests.benchmarks.preference`. Each of its runs takes over a minute.
 """
 
 import argparse
@@ -96,7 +96,7 @@ def conclusions(metric, by_algorithm):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10, help="the paper has 25")
+    parser.add_argument("--runs", type=int, default=7, help="the paper has 25")
     parser.add_argument("--problems", nargs="+", choices=GENERATIONS, default=list(GENERATIONS))
     args = parser.parse_args()
     if args.runs < 2:
