@@ -15,7 +15,7 @@ from pymoo_robust.stats.univariate import smallest_pvalue
 
 
 def pairwise_level(scores: Scores, alpha: float) -> float:
-    """Return Bonferroni's level for each pair, with a warning if too few runs can never reach it."""
+    """Return Bonferroni's level for each pair; warn if there are too few runs to reach it."""
     level = significance_level(alpha) / math.comb(len(scores.algorithms), 2)
     for problem, samples in scores.losses.items():
         for i, j in combinations(range(len(samples)), 2):
@@ -23,8 +23,8 @@ def pairwise_level(scores: Scores, alpha: float) -> float:
             if smallest_pvalue(n, m) >= level:
                 warnings.warn(
                     f"on problem {problem!r}, {n} runs of {scores.algorithms[i]!r} and {m} of "
-                    f"{scores.algorithms[j]!r} are too few to show a difference at the level "
-                    f"{level:.2g}, so a tie means nothing; add runs",
+                    f"{scores.algorithms[j]!r} are too few for a test at the level "
+                    f"{level:.2g}, so a tie means little; add runs",
                     stacklevel=3,
                 )
                 return level

@@ -2,6 +2,13 @@
 
 import html
 import re
+import unicodedata
+
+
+def _greek(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    return f"$\\{name.title() if letter.isupper() else name}$"
+
 
 _LATEX = str.maketrans(
     {
@@ -21,15 +28,7 @@ _LATEX = str.maketrans(
         "≤": r"$\leq$",
         "≥": r"$\geq$",
         # pdfLaTeX stops at Greek letters, and these are common in the names of settings.
-        **{
-            letter: f"$\\{name}$"
-            for letter, name in zip(
-                "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩ",
-                "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma "
-                "tau phi chi psi omega Gamma Delta Theta Lambda Pi Sigma Phi Psi Omega".split(),
-                strict=True,
-            )
-        },
+        **{letter: _greek(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
     }
 )
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-_LABELS_AT_ONCE = 2**17
+_LABELS_AT_ONCE = 2**14
 
 
 def permutation_pvalue(

@@ -48,9 +48,8 @@ def read_scores(df: pd.DataFrame, indicators: Mapping[str, str], *, finite: bool
     for faulty, remedy in faults:
         if faulty.any():
             row, column = np.argwhere(faulty)[0]
-            raise ValueError(
-                f"{names[column]!r} is {_spelt(values[row, column])} for {_place(df, row)}; {remedy}"
-            )
+            value = str(values[row, column]).replace("nan", "NaN")
+            raise ValueError(f"{names[column]!r} is {value} for {_place(df, row)}; {remedy}")
 
     problems, algorithms, run_labels = (df[key].tolist() for key in KEYS)
     rows: dict[tuple[Hashable, Hashable], list[int]] = {}
@@ -119,7 +118,3 @@ def _check_keys(df: pd.DataFrame) -> None:
 
 def _place(df: pd.DataFrame, row: int) -> str:
     return ", ".join(f"{key} {df[key].tolist()[row]!r}" for key in KEYS)
-
-
-def _spelt(value: float) -> str:
-    return "NaN" if np.isnan(value) else str(value)

@@ -63,8 +63,9 @@ def smallest_pvalue(n: int, m: int) -> float:
     return 2 / math.comb(n + m, n)
 
 
-def _pooled_ranks(a: np.ndarray, b: np.ndarray) -> list[np.ndarray]:
-    return np.split(stats.rankdata(np.concatenate([a, b])), [len(a)])
+def _pooled_ranks(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ranks = stats.rankdata(np.concatenate([a, b]))
+    return ranks[: len(a)], ranks[len(a) :]
 
 
 def _rank_shift(a: np.ndarray, b: np.ndarray, axis: int = -1) -> np.ndarray:

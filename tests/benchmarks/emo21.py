@@ -16,6 +16,7 @@ from pymoo_robust.stats import dsc_ranking, multivariate_ranking
 from pymoo_robust.stats.ensembles import ENSEMBLES
 
 INDICATORS = {"delta2": "min", "hv": "max"}
+FINER = {"n_permutations": 199_999}
 
 
 def load(folder):
@@ -42,13 +43,26 @@ def other_rankings(ranks, published):
     return list(published.index[differs])
 
 
+def merged(published, ensemble, *, upside_down=False):
+    """Merge the published ranks of each indicator, which takes our tests out of the comparison."""
+    ranks = published.loc[ensemble].copy()
+
+    def turned(values):
+        return ranks.shape[1] + 1 - values if upside_down else values
+
+    for problem in ranks.index:
+        single = published.loc[[(name, problem) for name in INDICATORS]].to_numpy()
+        ranks.loc[problem] = turned(ENSEMBLES[ensemble](turned(single)))
+    return ranks
+
+
 def report(title, ranks, published):
     others = other_rankings(ranks, published)
     print(f"{title}: {len(published) - len(others)} of {len(published)}")
     for problem in others:
         ours, theirs = ranks.loc[problem, published.columns], published.loc[problem]
         print(f"  {problem}: ours {ours.tolist()}, published {theirs.tolist()}")
-    return len(published) - len(others)
+    return others
 
 
 def main():
@@ -60,11 +74,11 @@ def main():
         parser.error(f"there is no folder {folder}")
     runs, groups, published = load(folder)
 
-    start = time.perf_counter()
+    start = time.process_time()
     rankings = multivariate_ranking(runs, INDICATORS)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     others = other_groupings(rankings, groups)
-    print(f"{len(rankings)} multivariate rankings in {seconds:.1f} s (target: under 10 s)")
+    print(f"{len(rankings)} multivariate rankings in {seconds:.1f} s of CPU (target: under 10 s)")
     print(f"groupings: {len(groups) - len(others)} of {len(groups)}")
     for problem in others:
         ranking = rankings[problem]
@@ -73,16 +87,18 @@ def main():
     met = seconds < 10 and len(groups) - len(others) >= 44
 
     for name, direction in INDICATORS.items():
-        met &= report(name, dsc_ranking(runs, {name: direction}), published.loc[name]) >= 43
+        theirs = published.loc[name]
+        others = report(name, dsc_ranking(runs, {name: direction}), theirs)
+        met &= len(theirs) - len(others) >= 43
+        # This tells a p-value too near the level to call from a real disagreement.
+        finer = dsc_ranking(runs[runs.problem.isin(others)], {name: direction}, **FINER)
+        report(f"{name}, those again with {FINER}", finer, theirs.loc[others])
     for ensemble in "hierarchical", "entropy":
         theirs = published.loc[ensemble]
         report(ensemble, dsc_ranking(runs, INDICATORS, ensemble=ensemble), theirs)
-        # Starting from the published ranks takes our tests out of the comparison.
-        merged = theirs.copy()
-        for problem in theirs.index:
-            single = published.loc[[(name, problem) for name in INDICATORS]].to_numpy()
-            merged.loc[problem] = ENSEMBLES[ensemble](single)
-        report(f"{ensemble}, from the published ranks of each indicator", merged, theirs)
+        report(f"{ensemble}, from the published ranks", merged(published, ensemble), theirs)
+        turned = merged(published, ensemble, upside_down=True)
+        report(f"{ensemble}, from the published ranks with 1 as worst", turned, theirs)
     sys.exit(0 if met else "a target was missed")
 
 
