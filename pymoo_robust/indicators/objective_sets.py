@@ -22,6 +22,8 @@ def objective_set(points: Any, name: str = "F", n_obj: int | None = None) -> np.
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of objective values: {error}") from error
     if F.size == 0:
+        if F.ndim > 1 and len(F):
+            raise ValueError(f"{name} has {len(F)} points but no objective values; evaluate them")
         return np.empty((0, n_obj or (F.shape[1] if F.ndim == 2 else 0)))
     if F.ndim > 2:
         raise ValueError(f"{name} must have shape (n_points, n_obj), got {F.shape}")

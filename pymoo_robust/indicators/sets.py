@@ -8,8 +8,6 @@ import numpy as np
 
 from pymoo_robust.indicators.objective_sets import objective_set, reference_front
 
-_COMPARISONS_AT_ONCE = 2**22
-
 
 def composite_front(*sets: Any) -> np.ndarray:
     """Return the non-dominated points of several sets, to stand in for an unknown front.
@@ -45,15 +43,9 @@ def coverage(A: Any, B: Any) -> float:
     A, B = _two_sets(A, B)
     if len(B) == 0:
         return 1.0
-    step = max(1, _COMPARISONS_AT_ONCE // len(B))
-    covered = np.zeros(len(B), dtype=bool)
-    for start in range(0, len(A), step):
-        block = A[start : start + step]
-        no_worse = np.ones((len(block), len(B)), dtype=bool)
-        for ours, theirs in zip(block.T, B.T, strict=True):
-            no_worse &= ours[:, None] <= theirs
-        covered |= no_worse.any(axis=0)
-    return float(covered.mean())
+    # One point at a time bounds the memory, and contiguous objectives keep each step fast.
+    objectives = np.ascontiguousarray(A.T)
+    return float(np.mean([(objectives <= point[:, None]).all(axis=0).any() for point in B]))
 
 
 def coverage_difference(A: Any, B: Any, ref_point: Any = None) -> float:
