@@ -1,7 +1,11 @@
 """Robust multi-objective optimisation for pymoo."""
 
 from pymoo_robust.algorithms.deb_gupta import NSGA2DTI, NSGA2DTII
+from pymoo_robust.algorithms.mopso import MOPSO
+from pymoo_robust.algorithms.progressive import ProgressiveNSGA2
+from pymoo_robust.algorithms.reliable import ReliableNSGA2
 from pymoo_robust.algorithms.rmead import RMEAD
+from pymoo_robust.algorithms.rmopso import CRMOPSO, RMOPSO_E, RMOPSO_I, RMOPSO_IC
 from pymoo_robust.indicators.assessment import Assessment, assess
 from pymoo_robust.indicators.callback import IndicatorCallback
 from pymoo_robust.indicators.classical import (
@@ -15,6 +19,10 @@ from pymoo_robust.indicators.igd import IGDMEOF, IGDMean, IGDWorst
 from pymoo_robust.indicators.preference import UPCF
 from pymoo_robust.indicators.robust import RobustIndicator
 from pymoo_robust.indicators.sets import composite_front, coverage, coverage_difference
+from pymoo_robust.operators.archive import EvaluationArchive
+from pymoo_robust.operators.dominance import reliably_dominates
+from pymoo_robust.operators.implicit import FewNeighboursWarning
+from pymoo_robust.operators.reliable_survival import ReliableDominanceSurvival
 from pymoo_robust.operators.termination import CallBudget
 from pymoo_robust.problems.benchmarks.catalogue import get_problem
 from pymoo_robust.problems.benchmarks.rtp import RTP1, RTP2, RTP3, RTP4, RTP5
@@ -31,11 +39,14 @@ from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Pertur
 __all__ = [
     "Assessment",
     "AveragedHausdorff",
+    "CRMOPSO",
     "CVaR",
     "CallBudget",
     "Distributions",
+    "EvaluationArchive",
     "ExactMEOF",
     "FailedEvaluationWarning",
+    "FewNeighboursWarning",
     "HVMEOF",
     "HVMean",
     "HVWorst",
@@ -43,6 +54,7 @@ __all__ = [
     "IGDMean",
     "IGDWorst",
     "IndicatorCallback",
+    "MOPSO",
     "MaximumSpread",
     "Mean",
     "MeanStd",
@@ -52,12 +64,18 @@ __all__ = [
     "Normal",
     "NormalizedHV",
     "Perturbation",
+    "ProgressiveNSGA2",
     "RMEAD",
+    "RMOPSO_E",
+    "RMOPSO_I",
+    "RMOPSO_IC",
     "RTP1",
     "RTP2",
     "RTP3",
     "RTP4",
     "RTP5",
+    "ReliableDominanceSurvival",
+    "ReliableNSGA2",
     "RobustIndicator",
     "RobustProblem",
     "RootSumGD",
@@ -85,4 +103,5 @@ __all__ = [
     "coverage_difference",
     "get_problem",
     "mvar",
+    "reliably_dominates",
 ]

@@ -4,6 +4,7 @@ import inspect
 import math
 from typing import Any
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm, default_termination
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
@@ -17,6 +18,7 @@ from pymoo_robust.problems.reduction import Measures, Reduction
 from pymoo_robust.problems.sampler import ON_FAILURE, Sampler, checked_perturbation
 from pymoo_robust.uncertainty.arguments import one_of
 from pymoo_robust.uncertainty.perturbations import Perturbation
+from pymoo_robust.uncertainty.space import Space
 
 
 class RobustAlgorithm(Algorithm):
@@ -157,3 +159,13 @@ def refuse_unknown_options(algorithm: Algorithm, options: dict[str, Any]) -> Non
     }
     if unknown := sorted(options.keys() - known):
         raise TypeError(f"{type(algorithm).__name__} has no option {', '.join(unknown)}")
+
+
+def require_bounds(algorithm: Algorithm, space: Space) -> None:
+    """Raise unless every variable has finite bounds to search within."""
+    unbounded = np.isinf(space.xu - space.xl)
+    if unbounded.any():
+        raise ValueError(
+            f"{type(algorithm).__name__} needs finite bounds to draw its first designs, but "
+            f"variables {space.labels(unbounded)} have none; set xl and xu"
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
@@ -39,7 +40,8 @@ class CallEvaluator(Evaluator):
         """Evaluate on the problem that the algorithm was set up with."""
         batch = Population(pop) if isinstance(pop, Individual) else pop
         again = skip_already_evaluated is False
-        pending = batch[[again or _JUDGED not in each.evaluated for each in batch.tolist()]]
+        is_pending = [again or _JUDGED not in each.evaluated for each in batch.tolist()]
+        pending = batch[np.array(is_pending, dtype=bool)]
         if len(pending):
             self.algorithm._evaluate(pending)
             for individual in pending.tolist():

@@ -18,7 +18,7 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.operators.selection.tournament import TournamentSelection
 
-from pymoo_robust.algorithms.base import RobustAlgorithm
+from pymoo_robust.algorithms.base import RobustAlgorithm, require_bounds
 from pymoo_robust.operators.mating import ArrayMating, array_tournament
 from pymoo_robust.operators.populations import column, notes, population_of, violations
 from pymoo_robust.operators.survival import ArraySurvival
@@ -123,9 +123,12 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         return self.problem
 
     def _choose_optimum(self) -> None:
-        cv = violations(self.pop)
-        best = (cv == 0) & (notes(self.pop, "rank") == 0)
-        self.opt = self.pop[best if best.any() else [np.argmin(cv)]]
+        self.opt = self._best_of(self.pop)
+
+    def _best_of(self, ranked: Population) -> Population:
+        cv = violations(ranked)
+        best = (cv == 0) & (notes(ranked, "rank") == 0)
+        return ranked[best if best.any() else [np.argmin(cv)]]
 
 
 class _Rounding(Repair):
@@ -137,13 +140,3 @@ class _Rounding(Repair):
 
     def _do(self, problem: Problem, X: np.ndarray, **kwargs: Any) -> np.ndarray:
         return np.where(self.real, X, np.rint(X)) if self.real.any() else np.rint(X).astype(int)
-
-
-def require_bounds(algorithm: Any, space: Space) -> None:
-    """Raise unless every variable has finite bounds to search within."""
-    unbounded = np.isinf(space.xu - space.xl)
-    if unbounded.any():
-        raise ValueError(
-            f"{type(algorithm).__name__} needs finite bounds to draw its first designs, but "
-            f"variables {space.labels(unbounded)} have none; set xl and xu"
-        )

@@ -9,7 +9,7 @@ from pymoo.util.display.output import Output
 from pymoo.util.display.single import AverageConstraintViolation, MinimumConstraintViolation
 
 from pymoo_robust.operators.populations import column, violations
-from pymoo_robust.problems.wrapper import has_robust_front
+from pymoo_robust.problems.wrapper import calls_made, has_robust_front
 
 _MAX_OBJECTIVES = 4
 
@@ -21,13 +21,13 @@ class RobustOutput(Output):
     """
 
     def initialize(self, algorithm: Any) -> None:
-        self.n_eval.name, self.n_eval.width = "n_calls", 10
+        self.n_eval = self.columns[1] = Column("n_calls", width=10, func=calls_made)
         self.columns.append(NumberOfNondominatedSolutions())
         if algorithm.pop[0].G.size or algorithm.pop[0].H.size:
             self.columns += [MinimumConstraintViolation(), AverageConstraintViolation()]
-        self.status = {name: Column(name, width=max(9, len(name))) for name in algorithm._status()}
+        self.status = {name: Column(name, width=max(9, len(name))) for name in _status(algorithm)}
         self.front = None
-        if algorithm._optimises_meof and has_robust_front(algorithm._sampler):
+        if getattr(algorithm, "_optimises_meof", False) and has_robust_front(algorithm._sampler):
             self.front = algorithm.problem.robust_pareto_front()
             self.scores = [Column("igd_meof")]
         else:
@@ -37,7 +37,7 @@ class RobustOutput(Output):
 
     def update(self, algorithm: Any) -> None:
         super().update(algorithm)
-        for name, value in algorithm._status().items():
+        for name, value in _status(algorithm).items():
             self.status[name].set(value)
         feasible = algorithm.opt[violations(algorithm.opt) == 0]
         if len(feasible) == 0:
@@ -48,3 +48,7 @@ class RobustOutput(Output):
             values = [moocore.igd(algorithm.problem.meof(column(feasible, "X")), ref=self.front)]
         for score, value in zip(self.scores, values, strict=False):
             score.set(value)
+
+
+def _status(algorithm: Any) -> dict[str, Any]:
+    return algorithm._status() if hasattr(algorithm, "_status") else {}

@@ -1,0 +1,168 @@
+"""Past evaluations, and what they say about the box around a design."""
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from pymoo_robust.problems.sampler import perturbation_for
+from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.uncertainty.perturbations import Perturbation
+from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.uncertainty.tolerances import Tolerances
+
+DEFAULT_WINDOW = 2000
+DEFAULT_MATCH = 0.01
+_REACH = 1 + 1e-9  # a point on the face of a box is inside, whatever the rounding
+_CROWDED = 0.02  # with more of the archive in a box, comparing all pairs beats the tree
+_MAX_PAIRS = 2**21
+
+
+class EvaluationArchive:
+    """The most recent evaluations, for counting and averaging those in a design's box.
+
+    The box reaches as far as a `Uniform` tolerance. For other perturbations it is the box whose
+    uniform distribution has the same mean and variance. Integers and choices must be equal.
+
+    Args:
+        problem: The nominal problem.
+        perturbation: Its tolerances; None takes `problem.perturbation`.
+        window: How many evaluations to keep. Time and memory grow with it.
+        match: How close a real variable without tolerance must be, as a share of its range (or
+            in its own units, if it is unbounded).
+
+    Example:
+        >>> from pymoo_robust import get_problem
+        >>> archive = EvaluationArchive(get_problem("tp1", n_var=2, delta=0.1))
+        >>> archive.add([[0.5, 0.5], [0.55, 0.4], [0.9, 0.5]], [[1, 2], [3, 4], [9, 9]])
+        >>> archive.counts([[0.5, 0.5]]), archive.averages([[0.5, 0.5]])
+        (array([2]), array([[2., 3.]]))
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        perturbation: Perturbation | None = None,
+        *,
+        window: int = DEFAULT_WINDOW,
+        match: float = DEFAULT_MATCH,
+    ) -> None:
+        self.perturbation = perturbation_for(problem, perturbation)
+        self.window, self.match = checked_archive_options(window, match)
+        self._space = space = Space.of(problem)
+        self._shift, deviation = Tolerances(self.perturbation, space).moments()
+        self._radius = deviation * math.sqrt(3)
+        span = np.where(np.isinf(space.xu - space.xl), 1.0, space.xu - space.xl)
+        self._matching = np.where(space.real & (span > 0), self.match * span, 0.5)
+        self._blocks: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+        self.n_added = 0
+
+    def __deepcopy__(self, memo: dict) -> "EvaluationArchive":
+        # Blocks never change, so the copies in a run's history can share them.
+        return copy.copy(self)
+
+    def __len__(self) -> int:
+        return min(self.n_added, self.window)
+
+    @property
+    def X(self) -> np.ndarray:
+        """The archived points, oldest first, (n, n_var); a choice is the index of its option."""
+        return self._joined(0, self._space.n_var)
+
+    @property
+    def F(self) -> np.ndarray:
+        """Their raw values, (n, n_values)."""
+        return self._joined(1, 0)
+
+    def add(self, X: Any, F: Any) -> None:
+        """Archive points X (n, n_var) with raw values F (n, n_values); NaN or inf is a failure."""
+        points, values = self._points(X), np.array(F, dtype=float, ndmin=2)
+        width = self._blocks[0][1].shape[1] if self._blocks else values.shape[-1]
+        if values.shape != (len(points), width):
+            raise ValueError(f"F must have shape {(len(points), width)}, got {values.shape}")
+        self.n_added += len(points)
+        blocks = [*self._blocks, (points, values)]
+        surplus = sum(len(block[0]) for block in blocks) - self.window
+        while surplus >= len(blocks[0][0]):
+            surplus -= len(blocks.pop(0)[0])
+        self._blocks = tuple(blocks)
+
+    def counts(self, X: Any) -> np.ndarray:
+        """How many archived points lie in the box of each design X (n, n_var), as (n,)."""
+        return self.summary(X)[0]
+
+    def averages(self, X: Any) -> np.ndarray:
+        """The mean values in each box, (n, n_values); NaN where it is empty or holds a failure."""
+        return self.summary(X)[1]
+
+    def summary(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`counts` and `averages` from one search."""
+        return self._summed(self._distances(X))
+
+    def _summed(self, distances: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        values = self.F
+        failed = ~np.isfinite(values).all(axis=1, keepdims=True)
+        terms = np.hstack([np.ones_like(failed), failed, np.where(failed, 0.0, values)])
+        sums = np.vstack([terms[:0], *(inside(part) @ terms for part in distances)])
+        known = (sums[:, :1] > 0) & (sums[:, 1:2] == 0)
+        return sums[:, 0].astype(int), sums[:, 2:] / np.where(known, sums[:, :1], np.nan)
+
+    def _distances(self, X: Any) -> Iterator[np.ndarray]:
+        """For groups of designs, distances to all points in units of the box; inf may mean far."""
+        designs, points = self._points(X), self.X
+        step = max(1, _MAX_PAIRS // max(1, len(points)))
+        groups = [designs[i : i + step] for i in range(0, len(designs), step)]
+        if self.perturbation.multiplicative:  # each design has a box of another size
+            return (self._relative_distances(group, points) for group in groups)
+        unit = np.where(self._radius > 0, self._radius, self._matching)
+        return _box_distances([(group + self._shift) / unit for group in groups], points / unit)
+
+    def _relative_distances(self, designs: np.ndarray, points: np.ndarray) -> np.ndarray:
+        radius = np.abs(designs) * self._radius
+        unit, centres = np.where(radius > 0, radius, self._matching), designs * (1 + self._shift)
+        distances = np.zeros((len(designs), len(points)))
+        for j in range(self._space.n_var):
+            np.maximum(distances, abs(centres[:, [j]] - points[:, j]) / unit[:, [j]], out=distances)
+        return distances
+
+    def _joined(self, part: int, width: int) -> np.ndarray:
+        arrays = [block[part] for block in self._blocks] or [np.empty((0, width))]
+        return np.vstack(arrays)[-self.window :]
+
+    def _points(self, X: Any) -> np.ndarray:
+        points = np.array(self._space.to_numbers(X), ndmin=2)
+        if points.ndim != 2 or points.shape[1] != self._space.n_var:
+            raise ValueError(f"X must have shape (n, {self._space.n_var}), got {points.shape}")
+        if not np.isfinite(points).all():
+            raise ValueError("X holds NaN or inf")
+        return points
+
+
+def inside(distances: np.ndarray) -> np.ndarray:
+    """Which distances, in units of the box, lie within it."""
+    return distances <= _REACH
+
+
+def checked_archive_options(window: int, match: float) -> tuple[int, float]:
+    if number("match", match) == 0:
+        raise ValueError("match must be above 0, or no design would have neighbours")
+    return whole_number("window", window), float(match)
+
+
+def _box_distances(groups: list[np.ndarray], points: np.ndarray) -> Iterator[np.ndarray]:
+    tree = None
+    for centres in groups:
+        trial = inside(cdist(centres[:: len(centres) // 8 + 1], points, "chebyshev"))
+        if len(points) == 0 or trial.mean() > _CROWDED:
+            yield cdist(centres, points, "chebyshev")
+            continue
+        tree = tree or KDTree(points, balanced_tree=False)
+        pairs = KDTree(centres).sparse_distance_matrix(tree, _REACH, np.inf, output_type="ndarray")
+        distances = np.full((len(centres), len(points)), np.inf)
+        distances[pairs["i"], pairs["j"]] = pairs["v"]
+        yield distances

@@ -1,0 +1,124 @@
+"""Implicit averaging: a design is judged by the past evaluations in its box."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from pymoo.core.population import Population
+
+from pymoo_robust.operators.archive import EvaluationArchive, inside
+from pymoo_robust.operators.populations import column, notes, set_notes, set_outputs
+from pymoo_robust.problems.reduction import Reduction, as_outputs
+from pymoo_robust.problems.sampler import Sampler
+
+
+class FewNeighboursWarning(UserWarning):
+    """Implicit averages rest on too few evaluations to be taken for robust values.
+
+    Example:
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", FewNeighboursWarning)
+    """
+
+
+class ImplicitAverages:
+    """Archives individuals' raw evaluations, and keeps their estimates up to date.
+
+    An individual's data holds its raw "values" and the "point" where they were taken, apart
+    from its F, so that an estimate can never be archived.
+    """
+
+    def __init__(self, sampler: Sampler, reduction: Reduction, window: int, match: float) -> None:
+        self.sampler, self.reduction = sampler, reduction
+        self.archive = EvaluationArchive(
+            sampler.problem, sampler.perturbation, window=window, match=match
+        )
+
+    def evaluate(self, pop: Population, rng: np.random.Generator | None, **kwargs: Any) -> None:
+        """Make one call for each individual: at a random point of its box if `rng` is given."""
+        X = column(pop, "X")
+        points = X if rng is None else self.jittered(X, rng)
+        values = self.sampler.nominal(points, **kwargs)
+        self._keep_raw(pop, points, values, is_nominal=rng is None)
+        set_outputs(pop, as_outputs(self.sampler, values))
+
+    def jittered(self, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One perturbed copy of each design."""
+        space, tolerances = self.sampler.space, self.sampler.tolerances
+        moved = tolerances.apply(space.to_numbers(X), tolerances.draw("random", 1, rng, len(X)))
+        return space.to_dicts(X, moved, tolerances.active) if space.variables else moved[:, 0]
+
+    def refresh(self, pop: Population, with_confidence: bool = False) -> None:
+        """Set F, G, "n_neighbours" and on request "confidence" from the archive as it now is."""
+        self._archive_missing(pop)
+        distances = list(self.archive._distances(column(pop, "X")))
+        counts, estimates = self.archive._summed(iter(distances))
+        raw = notes(pop, "values")
+        first_h = raw.shape[1] - self.sampler.problem.n_eq_constr
+        if self.sampler.problem.n_ieq_constr or not self.reduction.is_mean:
+            values, rows = self.archive.F, (row for part in distances for row in inside(part))
+            for i, row in enumerate(rows):
+                if counts[i]:
+                    estimates[i] = self._reduced(values[row], raw[i])
+        estimates[:, first_h:] = raw[:, first_h:]
+        # A sample with normal offsets can lie outside its own design's box.
+        alone = (counts == 0) | np.isnan(raw[:, 0])
+        estimates[alone] = raw[alone]
+        estimates[np.isnan(estimates[:, 0])] = np.nan
+        set_outputs(pop, as_outputs(self.sampler, estimates))
+        set_notes(pop, n_neighbours=counts)
+        if with_confidence:
+            spreads = np.concatenate([_spreads(part) for part in distances])
+            set_notes(pop, confidence=counts / (spreads + 1))
+
+    def _reduced(self, samples: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        if len(samples) == 1:  # a spread needs two
+            samples = np.repeat(samples, 2, axis=0)
+        return self.reduction.reduce(self.sampler, samples[None], raw[None])[0]
+
+    def _keep_raw(self, pop: Population, points: Any, values: np.ndarray, is_nominal: bool) -> None:
+        set_notes(pop, values=values, serial=np.full(len(pop), -1))
+        for individual, point in zip(pop.tolist(), points, strict=True):
+            individual.data["point"] = point.copy()
+        if is_nominal:
+            set_notes(pop, F_nominal=self.sampler.split(values)[0])
+
+    def _archive_missing(self, pop: Population) -> None:
+        """Add new evaluations, and those of survivors that would drop out of the window."""
+        foreign = pop[["values" not in individual.data for individual in pop.tolist()]]
+        if len(foreign):  # a stock algorithm evaluated them
+            X, values = column(foreign, "X"), np.hstack([column(foreign, name) for name in "FGH"])
+            self._keep_raw(foreign, X, self.sampler.screened(X, values), is_nominal=True)
+        archive = self.archive
+        if len(pop) > archive.window:
+            raise ValueError(
+                f"window={archive.window} cannot hold the {len(pop)} designs that are compared in "
+                "a generation; raise it to several times that"
+            )
+        while (missing := notes(pop, "serial") < archive.n_added - len(archive)).any():
+            added = pop[missing]
+            set_notes(added, serial=archive.n_added + np.arange(len(added)))
+            archive.add([each.data["point"] for each in added.tolist()], notes(added, "values"))
+
+
+def warn_if_few_neighbours(best: Population, zeta: float, remedy: str) -> bool:
+    """Warn, and return True, unless at least half of `best` have more than `zeta` neighbours."""
+    counts, needed = notes(best, "n_neighbours"), max(zeta, 1)
+    if np.mean(counts > needed) >= 0.5:
+        return False
+    warnings.warn(
+        f"The best designs are not reliable: {np.sum(counts <= needed)} of {len(counts)} have at "
+        f"most {needed:g} archived evaluations in their box, so their F is close to a single "
+        f"evaluation and is not a robust value. To get one, {remedy}",
+        FewNeighboursWarning,
+        stacklevel=2,
+    )
+    return True
+
+
+def _spreads(distances: np.ndarray) -> np.ndarray:
+    """The standard deviation of each row's distances within the box."""
+    within = inside(distances)
+    kept, counts = np.where(within, distances, 0.0), np.maximum(within.sum(axis=1), 1)
+    variance = np.einsum("ij,ij->i", kept, kept) / counts - (kept.sum(axis=1) / counts) ** 2
+    return np.sqrt(np.maximum(variance, 0))

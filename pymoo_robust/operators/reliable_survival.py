@@ -1,0 +1,113 @@
+"""Survival of the designs whose implicit averages can be trusted."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.survival import Survival
+
+from pymoo_robust.operators.archive import (
+    DEFAULT_MATCH,
+    DEFAULT_WINDOW,
+    EvaluationArchive,
+    checked_archive_options,
+)
+from pymoo_robust.operators.dominance import DEFAULT_ZETA
+from pymoo_robust.operators.implicit import ImplicitAverages, warn_if_few_neighbours
+from pymoo_robust.operators.populations import column, notes, set_notes
+from pymoo_robust.operators.survival import survivors
+from pymoo_robust.operators.termination import call_limit, generation_limit
+from pymoo_robust.problems.reduction import Measures, Reduction
+from pymoo_robust.problems.sampler import ON_FAILURE, Sampler, checked_perturbation
+from pymoo_robust.uncertainty.arguments import number, one_of
+from pymoo_robust.uncertainty.perturbations import Perturbation
+
+_PATIENCE = 50  # generations without a reliable design, in a run whose end is not known
+
+
+class ReliableDominanceSurvival(Survival):
+    """Ranks designs by their implicit averages, the reliable ones first. It makes no calls.
+
+    Each survivor's F (n_obj,) and G become estimates from the archived evaluations in its box.
+    Its data gains "F_nominal" (n_obj,), "n_neighbours", "rank" and "crowding".
+
+    Args:
+        perturbation: The tolerances; None takes the problem's own.
+        zeta: A design is reliable with more than this many points in its box, its own included.
+        window: As in `EvaluationArchive`, like `match`.
+        measure: As in `RobustProblem`, like `constraints` and `on_failure`.
+
+    Example:
+        >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+        >>> from pymoo.optimize import minimize
+        >>> from pymoo_robust import get_problem
+        >>> algorithm = NSGA2(survival=ReliableDominanceSurvival(zeta=5))
+        >>> res = minimize(get_problem("rtp1", n_var=3), algorithm, ("n_gen", 20), seed=1)
+        >>> bool((res.opt.get("n_neighbours") > 5).all())
+        True
+    """
+
+    def __init__(
+        self,
+        perturbation: Perturbation | None = None,
+        zeta: float = DEFAULT_ZETA,
+        *,
+        window: int = DEFAULT_WINDOW,
+        match: float = DEFAULT_MATCH,
+        measure: Measures = None,
+        constraints: Measures = None,
+        on_failure: str = "warn",
+    ) -> None:
+        super().__init__(filter_infeasible=False)  # infeasible evaluations are archived too
+        self.perturbation = checked_perturbation(perturbation)
+        self.zeta = number("zeta", zeta)
+        self.window, self.match = checked_archive_options(window, match)
+        self.on_failure = one_of("on_failure", on_failure, ON_FAILURE)
+        self._reduction = Reduction(measure, constraints)
+        self._averages: ImplicitAverages | None = None
+        self._has_warned = False
+
+    @property
+    def archive(self) -> EvaluationArchive | None:
+        """The raw F, G and H of the run so far; None before the first generation."""
+        return self._averages and self._averages.archive
+
+    def _do(
+        self, problem: Problem, pop: Population, *args: Any, n_survive: int, **kwargs: Any
+    ) -> Population:
+        algorithm = kwargs.get("algorithm")
+        if self._averages is None or not getattr(algorithm, "is_initialized", True):
+            sampler = Sampler(problem, self.perturbation, self.on_failure)
+            self._reduction.per_column(sampler)
+            self._averages = ImplicitAverages(sampler, self._reduction, self.window, self.match)
+            self._has_warned = False
+            set_notes(pop, serial=np.full(len(pop), -1))  # a warm start is new to this archive
+        self._averages.refresh(pop)
+        kept = reliable_first(pop, self.zeta, n_survive, kwargs["random_state"])
+        if algorithm is not None:
+            algorithm.data["F_kind"] = f"implicit {self._reduction.describe()}"
+            if not self._has_warned and _may_end(algorithm):
+                remedy = "run longer, use ReliableNSGA2(top_up=True), or use ProgressiveNSGA2."
+                best = kept[notes(kept, "rank") == 0]
+                self._has_warned = warn_if_few_neighbours(best, self.zeta, remedy)
+        return kept
+
+
+def reliable_first(
+    pop: Population, zeta: float, n_survive: int, rng: np.random.Generator
+) -> Population:
+    """The survivors among refreshed individuals.
+
+    Sorting by reliable dominance alone would put every unreliable design in the first front.
+    """
+    return survivors(pop, column(pop, "F"), n_survive, rng, notes(pop, "n_neighbours") > zeta)
+
+
+def _may_end(algorithm: Any) -> bool:
+    generations, calls = generation_limit(algorithm.termination), call_limit(algorithm.termination)
+    next_calls = algorithm.evaluator.n_eval + (getattr(algorithm, "n_offsprings", None) or 1)
+    if algorithm.n_gen >= generations or next_calls > calls:
+        return True
+    is_open = hasattr(algorithm.termination, "criteria") or generations == calls == np.inf
+    return is_open and algorithm.n_gen >= _PATIENCE
