@@ -44,7 +44,7 @@ def _maximisers(between: np.ndarray, total: np.ndarray) -> tuple[float, list[np.
     """Search the faces of the simplex, best bound first, for the ratio's global maximum.
 
     A maximum inside a face is that face's leading generalised eigenvector, and the eigenvalue
-    bounds the ratio on every smaller face, so the search is exact and most faces are never seen.
+    bounds the ratio on every smaller face, so the search is exact and can leave faces out.
     """
     everything = tuple(range(len(total)))
     queue, seen = [(-np.inf, everything)], {everything}

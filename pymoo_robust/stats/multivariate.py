@@ -19,6 +19,9 @@ from pymoo_robust.stats.grouping import (
 from pymoo_robust.stats.scores import Scores, read_scores
 from pymoo_robust.stats.table import Table
 
+# The exact search for the weights can double in time with each further indicator.
+_MOST_INDICATORS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class ProblemRanking:
@@ -114,7 +117,7 @@ def multivariate_ranking(
 
     Args:
         df: One row a run, with columns `problem`, `algorithm`, `run` and finite scores.
-        indicators: Maps each score column to "min" or "max".
+        indicators: Maps each score column, 16 at most, to "min" or "max".
         alpha: The significance level on each problem, shared among all pairs of algorithms.
         n_permutations: For each test. By default 9999, or more if the level needs it.
         seed: The source of the permutations.
@@ -126,6 +129,11 @@ def multivariate_ranking(
         [['B'], ['A']]
     """
     scores = read_scores(df, indicators, finite=True)
+    if len(indicators) > _MOST_INDICATORS:
+        raise ValueError(
+            f"indicators names {len(indicators)} columns, but at most {_MOST_INDICATORS} can be "
+            "weighted; leave some out, or use dsc_ranking"
+        )
     level = pairwise_level(scores, alpha)
     n_draws = permutations_for(level, n_permutations)
 

@@ -80,3 +80,10 @@ def test_the_result_is_a_mapping_with_frames_over_all_problems():
 def test_a_failed_run_is_refused_with_the_remedy():
     with pytest.raises(ValueError, match="algorithm 'B', run 12; .* finite penalty"):
         ranking({"A": CLOUD, "B": [*CLOUD, [np.inf, 0]]})
+
+
+def test_too_many_indicators_are_refused():
+    indicators = dict.fromkeys("abcdefghijklmnopq", "min")
+    df = tidy({"A": np.eye(17), "B": -np.eye(17)}, columns=indicators)
+    with pytest.raises(ValueError, match="17 columns, but at most 16"):
+        multivariate_ranking(df, indicators)
