@@ -66,7 +66,8 @@ def plot_landscape(
         X = np.where(np.arange(space.n_var) == column, x[:, None], design)
     means, kind = exact_means(sampler, X), "exact"
     if means is None:
-        means, kind = sampled_objectives(sampler, X, n_samples).mean(axis=1), f"{n_samples} samples"
+        means = sampled_objectives(sampler, X, n_samples, common=True).mean(axis=1)
+        kind = f"{n_samples} samples"
     nominal = sampler.nominal(X)
 
     ax = axes(ax)

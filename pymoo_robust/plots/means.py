@@ -6,16 +6,21 @@ import numpy as np
 
 from pymoo_robust.indicators.fronts import under_perturbation
 from pymoo_robust.indicators.sampling import judging_seed
-from pymoo_robust.problems.sampler import Sampler
+from pymoo_robust.problems.sampler import Fresh, Sampler
+from pymoo_robust.uncertainty.designs import DEFAULT_DESIGN
 
 
-def sampled_objectives(sampler: Sampler, X: np.ndarray, n_samples: int) -> np.ndarray:
+def sampled_objectives(
+    sampler: Sampler, X: np.ndarray, n_samples: int, *, common: bool
+) -> np.ndarray:
     """F around each design, (n, n_samples, n_obj), NaN where a call failed.
 
-    All designs get the same stratified offsets, so means vary smoothly and figures repeat.
+    Common offsets give a smooth curve of means, but would draw stripes in a cloud.
     """
-    rng = np.random.default_rng(judging_seed(0))
-    offsets = sampler.tolerances.draw("symmetric", sampler.checked_n_samples(n_samples), rng)[0]
+    n_samples, rng = sampler.checked_n_samples(n_samples), np.random.default_rng(judging_seed(0))
+    offsets: np.ndarray | Fresh = Fresh(n_samples, DEFAULT_DESIGN, rng)
+    if common:
+        offsets = sampler.tolerances.draw(DEFAULT_DESIGN, n_samples, rng)[0]
     return sampler.split(sampler.evaluate(X, offsets))[0]
 
 

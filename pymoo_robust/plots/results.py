@@ -62,7 +62,7 @@ def plot_results(
     fronts = _fronts(sampler, pf, robust_pf)
     clouds, means = {}, {}
     for name, X in designs.items():
-        samples = sampled_objectives(sampler, X, n_samples)
+        samples = sampled_objectives(sampler, X, n_samples, common=False)
         exact = exact_means(sampler, X) if len(X) else None
         means[name] = _finite(samples.mean(axis=1) if exact is None else exact)
         clouds[name] = _finite(samples.reshape(-1, problem.n_obj))

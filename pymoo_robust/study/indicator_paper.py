@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from joblib import Parallel, delayed
 
 from pymoo_robust.indicators.igd import IGDMEOF, IGDMean
 from pymoo_robust.problems.benchmarks.benchmark import Benchmark
@@ -25,9 +24,10 @@ from pymoo_robust.study.rivals import (
     robust_valley,
 )
 from pymoo_robust.study.run import Run, RunKey
-from pymoo_robust.study.scoring import Indicators
+from pymoo_robust.study.scoring import KEYS, Indicators
 from pymoo_robust.study.store import write_atomically
 from pymoo_robust.study.study import Study
+from pymoo_robust.study.workers import in_parallel
 
 COMMON, INDEPENDENT, EXACT = "IGD_mean (common)", "IGD_mean (independent)", "IGD_MEOF"
 SAMPLED = {f"IGD_MEOF-{T}": T for T in (10, 50, 100, 1000)}
@@ -110,11 +110,11 @@ def run_experiment(experiment: Experiment, directory: str | os.PathLike, n_jobs:
     }
     scores = study.score(indicators, n_jobs=n_jobs)
 
-    surveys = Parallel(n_jobs)(
-        delayed(_survey)(problem, {k: run for k, run in runs.items() if k.problem == name}, sampled)
+    surveys = [
+        partial(_survey, problem, {k: run for k, run in runs.items() if k.problem == name}, sampled)
         for name, problem in study.problems.items()
-    )
-    scores = scores.merge(pd.concat(surveys), on=["problem", "algorithm", "run"])
+    ]
+    scores = scores.merge(pd.concat(in_parallel(surveys, n_jobs)), on=KEYS)
     return Findings(study.directory, study.problems, runs, scores, tabulate(scores))
 
 
@@ -144,8 +144,7 @@ def tabulate(scores: pd.DataFrame) -> dict[str, Table]:
 def _survey(problem: Benchmark, runs: dict[RunKey, Run], sampled: dict) -> pd.DataFrame:
     """Where each run of one problem ended, and how long each sampled indicator takes on it."""
     valley = robust_valley(problem)
-    if valley is None:
-        raise ValueError(f"{problem.name()} has no valleys; choose from {VALLEY_PROBLEMS}")
+    assert valley is not None  # the command line offers only problems with valleys
     indicators = {name: make(problem) for name, make in sampled.items()}
     rows = []
     for key, run in runs.items():

@@ -32,11 +32,11 @@ def check_indicators(indicators: Indicators) -> None:
 
 
 def score_runs(
-    parcel: Parcel, runs: dict[RunKey, Run], indicators: Indicators
+    problem_parcel: Parcel, runs: dict[RunKey, Run], indicator_parcel: Parcel
 ) -> dict[RunKey, list[float]]:
-    """Each run's scores in the order of `indicators`."""
+    """Each run's scores in the order of the indicators."""
     scores: dict[RunKey, list[float]] = {key: [] for key in runs}
-    problem = parcel.open()
+    problem, indicators = problem_parcel.open(), indicator_parcel.open()
     for name, make in indicators.items():
         place = repr(next(iter(runs)).problem)
         try:

@@ -1,5 +1,6 @@
 """Any problem, algorithm or termination as a flat list of named settings."""
 
+import copyreg
 import functools
 import inspect
 import numbers
@@ -31,7 +32,7 @@ _NOT_SETTINGS: dict[type, set[str]] = {
     Algorithm: {"seed", "output", "display", "verbose", "save_history"},
 }
 _NOT_BEHAVIOUR = {"__repr__", "__str__", "_calc_pareto_front", "_calc_pareto_set", "_abc_impl"}
-_BORING = (bool, str, bytes, numbers.Number, type(None))
+_SCALARS = (bool, str, bytes, numbers.Number, type(None))
 
 
 def describe(name: str, root: Any) -> Settings:
@@ -81,12 +82,12 @@ def _plain(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, float):
         return f"{value + 0.0:.14g}"  # 20 and 20.0 are one setting
-    if isinstance(value, _BORING):
+    if isinstance(value, _SCALARS):
         return repr(value)
     if isinstance(value, list | tuple | set | frozenset):
         # Lists inside lists are opened by the caller, which notices one that holds itself.
         nested = (item for row in value if isinstance(row, list) for item in row)
-        if all(isinstance(item, _BORING) for item in nested):
+        if all(isinstance(item, _SCALARS) for item in nested):
             texts = [_plain(item) for item in value]
             if all(texts):
                 return (
@@ -179,7 +180,8 @@ def _instance(value: Any) -> tuple[str, Children]:
     """An object by the state that pickle would take from it."""
     cls = type(value)
     try:
-        reduced = value.__reduce_ex__(2)
+        reducer: Any = copyreg.dispatch_table.get(cls)
+        reduced = reducer(value) if reducer else value.__reduce_ex__(2)
     except Exception:  # a lock, a pool, an open file: each refuses in a way of its own
         return cls.__name__, ()
     if isinstance(reduced, str):

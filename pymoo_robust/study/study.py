@@ -5,12 +5,12 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.core.termination import Termination
@@ -23,7 +23,8 @@ from pymoo_robust.study.run import Run, RunKey, restore_choices
 from pymoo_robust.study.scoring import KEYS, Indicators, check_indicators, score_runs
 from pymoo_robust.study.settings import Settings, describe
 from pymoo_robust.study.store import Record, Store, StudyWarning, warn_of_damage, write_atomically
-from pymoo_robust.study.workers import Task, carry_out
+from pymoo_robust.study.task import Task
+from pymoo_robust.study.workers import in_parallel
 from pymoo_robust.uncertainty.arguments import number, whole_number
 
 _MAX_LISTED = 5
@@ -140,7 +141,7 @@ class Study:
 
         failed = {}
         with _bar(progress, "runs", len(keys), len(keys) - len(tasks)) as bar:
-            for key, outcome in carry_out(tasks, n_jobs):
+            for key, outcome in in_parallel(tasks, n_jobs, Task.lost):
                 if isinstance(outcome, bytes):
                     write_atomically(self._store.path(key), outcome)
                 else:
@@ -183,17 +184,15 @@ class Study:
         """
         check_indicators(indicators)
         n_jobs = _checked_n_jobs(n_jobs)
-        runs = self._results()
+        runs, makers = self._results(), _parcel("indicators", dict(indicators), n_jobs)
         tasks = [
-            delayed(score_runs)(
-                _parcel(f"problem {name!r}", problem, n_jobs), own, dict(indicators)
-            )
+            partial(score_runs, _parcel(f"problem {name!r}", problem, n_jobs), own, makers)
             for name, problem in self.problems.items()
             if (own := {key: run for key, run in runs.items() if key.problem == name})
         ]
         scores: dict[RunKey, list[float]] = {}
         with _bar(progress, "scores", len(runs), 0) as bar:
-            for part in Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(tasks):
+            for part in in_parallel(tasks, n_jobs):
                 scores.update(part)
                 bar.update(len(part))
         return pd.DataFrame([[*key, *scores[key]] for key in runs], columns=[*KEYS, *indicators])

@@ -1,86 +1,85 @@
-"""Carrying out runs on joblib's workers, which never touch the study directory."""
+"""Spreading tasks over the workers of joblib's active backend, and outliving their deaths."""
 
-import traceback
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NoReturn
 
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import TerminatedWorkerError
-from pymoo.optimize import minimize
+from joblib.parallel import get_active_backend
 
-from pymoo_robust.study.changes import differing, outermost, versions
-from pymoo_robust.study.parcel import Parcel
-from pymoo_robust.study.run import RunKey, take_apart
-from pymoo_robust.study.settings import Settings, describe
-from pymoo_robust.study.store import packed
-
-# A run's file, or the traceback of its failure.
-Outcome = tuple[RunKey, bytes | str]
+Job = Callable[[], Any]
+OnLoss = Callable[[Any, BaseException], Any]
 
 
-@dataclass(frozen=True)
-class Task:
-    """All that a worker needs for one run."""
-
-    key: RunKey
-    problem: Parcel
-    algorithm: Parcel
-    termination: Parcel
-    settings: dict[str, Settings]
-
-    def __call__(self) -> Outcome:
-        try:
-            return self.key, self._run()
-        except (Exception, SystemExit) as error:
-            return self.key, "".join(traceback.format_exception(error))
-
-    def _run(self) -> bytes:
-        parts = {name: getattr(self, name).open() for name in self.settings}
-        before = _described(parts)
-        # `minimize` copies the algorithm and the termination, so in those two only the user's
-        # globals and class attributes can differ afterwards.
-        result = minimize(**parts, seed=self.key.seed, verbose=False)
-        facts, arrays = take_apart(result)
-        after = _described(parts)
-        touched = differing(before, after)
-        state = [path for path in touched if path in before] + outermost(touched)
-        facts.update(settings=self.settings, state=sorted(set(state)), versions=versions())
-        return packed(self.key, facts, arrays)
+def _give_up(job: Job, error: BaseException) -> NoReturn:
+    raise error
 
 
-def carry_out(tasks: list[Task], n_jobs: int) -> Iterator[Outcome]:
-    """Yield each task's outcome as it finishes."""
-    waiting = deque(tasks)
-    started: dict[RunKey, Task] = {}
+def in_parallel(jobs: Sequence[Job], n_jobs: int, on_loss: OnLoss = _give_up) -> Iterator[Any]:
+    """Yield what each job returns as it finishes, or `on_loss(job, error)` if it kills workers."""
+    if n_jobs == 1:
+        return (job() for job in jobs)
+    backend = get_active_backend()[0]
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return _on_dask(jobs, backend, on_loss)
+    return _on_joblib(jobs, n_jobs, on_loss)
 
-    def start() -> Iterator[Task]:
+
+def _on_joblib(jobs: Sequence[Job], n_jobs: int, on_loss: OnLoss) -> Iterator[Any]:
+    waiting = deque(range(len(jobs)))
+    started: set[int] = set()
+
+    def start() -> Iterator[int]:
         while waiting:
-            task = waiting.popleft()
-            started[task.key] = task
-            yield task
+            started.add(index := waiting.popleft())
+            yield index
+
+    def results(indices: Iterable[int]) -> Iterator[Any]:
+        # A batch would hold back finished jobs until its last one ends.
+        parallel = Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator_unordered")
+        for index, result in parallel(delayed(_numbered)(i, jobs[i]) for i in indices):
+            started.discard(index)
+            yield result
 
     while waiting:
         try:
-            for outcome in _in_parallel(start(), n_jobs):
-                del started[outcome[0]]
-                yield outcome
+            yield from results(start())
         except TerminatedWorkerError:
-            # One crash takes down the whole pool. Only a run on its own shows which it was.
+            # One crash takes down the whole pool. Only a job on its own shows which it was.
             while started:
-                key, task = started.popitem()
+                suspect = started.pop()
                 try:
-                    yield from _in_parallel([task], n_jobs)
+                    yield from results([suspect])
                 except TerminatedWorkerError as error:
-                    yield key, f"{error}\nThe worker process crashed or ran out of memory\n"
+                    yield on_loss(jobs[suspect], error)
 
 
-def _in_parallel(tasks: Iterable[Task], n_jobs: int) -> Iterator[Outcome]:
-    # A batch would hold back finished runs until its last one ends.
-    parallel = Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator_unordered")
-    return parallel(delayed(task.__call__)() for task in tasks)
+def _numbered(index: int, job: Job) -> tuple[int, Any]:
+    return index, job()
 
 
-def _described(parts: dict[str, Any]) -> Settings:
-    return {path: text for name in parts for path, text in describe(name, parts[name]).items()}
+def _on_dask(jobs: Sequence[Job], backend: Any, on_loss: OnLoss) -> Iterator[Any]:
+    # The backend's client is used directly: when Dask gives up on a job, joblib (as of 1.6)
+    # waits for it for ever.
+    from distributed import KilledWorker, as_completed
+
+    client, options = backend.client, {**backend.submit_kwargs, "pure": False}
+    futures = {client.submit(job, **options): job for job in jobs}
+    suspects = []
+    try:
+        for future in as_completed(list(futures)):
+            job = futures.pop(future)
+            try:
+                result = future.result()
+            except Exception as error:
+                if isinstance(error, KilledWorker) and len(jobs) > 1:
+                    suspects.append(job)  # it may only have been queued behind the culprit
+                    continue
+                result = on_loss(job, error)
+            future.release()
+            yield result
+    finally:
+        client.cancel(list(futures))
+    for job in suspects:
+        yield from _on_dask([job], backend, on_loss)
