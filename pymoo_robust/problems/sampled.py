@@ -10,8 +10,9 @@ from pymoo.core.problem import Problem
 from pymoo_robust.problems.reduction import FAILED, Measures, Reduction, as_outputs
 from pymoo_robust.problems.sampler import Fresh
 from pymoo_robust.problems.wrapper import Wrapper
-from pymoo_robust.uncertainty.arguments import number, one_of, whole_number
+from pymoo_robust.uncertainty.arguments import flag, number, one_of, whole_number
 from pymoo_robust.uncertainty.designs import DEFAULT_DESIGN, DESIGNS
+from pymoo_robust.uncertainty.measures import norm
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 
@@ -57,7 +58,7 @@ class RobustProblem(Wrapper):
         super().__init__(problem, perturbation, on_failure)
         self.n_samples = self._sampler.checked_n_samples(n_samples)
         self.design = one_of("design", design, DESIGNS)
-        self.common = common
+        self.common = flag("common", common)
         self._reduction = Reduction(measure, constraints)
         for column_measure in self._reduction.per_column(self._sampler):
             column_measure(np.zeros(self.n_samples))  # refuses too few samples now, not mid-run
@@ -162,11 +163,10 @@ class SensitivityConstrained(RobustProblem):
     def _outputs(self, values: Any) -> Any:
         effective, G, H = self._sampler.split(super()._outputs(values))
         F = values[:, 0, : self.n_obj]
-        change = anp.sqrt(anp.sum((effective - F) ** 2, axis=1, keepdims=True))
-        size = anp.sqrt(anp.sum(F**2, axis=1, keepdims=True))
+        change, size = norm(effective - F, axis=1), norm(F, axis=1)
         # At f = 0 no change at all is insensitive, and any other is far past every limit.
         sensitivity = change / anp.maximum(size, 1 / FAILED)
-        return anp.concatenate([F, G, sensitivity - self.eta, H], axis=1)
+        return anp.concatenate([F, G, sensitivity[:, None] - self.eta, H], axis=1)
 
     def _named(self, values: Any) -> dict[str, Any]:
         values = anp.where(np.isnan(getval(values)).any(axis=1, keepdims=True), FAILED, values)

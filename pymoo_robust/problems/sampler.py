@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
+from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.core.problem import Problem
 
 from pymoo_robust.problems.tracing import traced_outputs
@@ -20,6 +21,7 @@ CHUNK_VALUES = 2**21  # points × variables in one batch: 16 MB
 MAX_OFFSET_VALUES = 20_000_000  # samples × variables of one design
 MAX_CALLS = 1_000_000_000  # designs × samples in one evaluation
 ON_FAILURE = ("warn", "raise")
+_IGNORE_ALL = ("ignore", None, Warning, None, 0)
 
 
 class FailedEvaluationWarning(UserWarning):
@@ -142,11 +144,10 @@ class Sampler:
             )
         self.n_calls += len(points)
         columns = [outputs[name] for name in self._names]
-        return self.screened(
-            points, columns[0] if len(columns) == 1 else anp.concatenate(columns, axis=1)
-        )
+        values = columns[0] if len(columns) == 1 else anp.concatenate(columns, axis=1)
+        return self.screened(points, values, kwargs.get("algorithm"))
 
-    def screened(self, points: Any, values: Any) -> Any:
+    def screened(self, points: Any, values: Any, algorithm: Any = None) -> Any:
         """`values` (n_points, n_outputs) with failed rows reported and set to NaN."""
         finite = np.isfinite(getval(values))
         if finite.all():
@@ -160,12 +161,7 @@ class Sampler:
         if self.on_failure == "raise":
             raise ValueError(report)
         if self.n_failed == 0:
-            warnings.warn(
-                f"{report}. Designs with a failed sample count as worst and infeasible, and later "
-                "failures are not reported; pass on_failure='raise' to stop instead.",
-                FailedEvaluationWarning,
-                stacklevel=2,
-            )
+            _warn_of_failure(report, algorithm)
         self.n_failed += int(failed.sum())
         return anp.where(failed[:, None], np.nan, values)
 
@@ -178,6 +174,19 @@ class Sampler:
             return np.repeat(X, offsets.shape[1], axis=0)  # keeps integers integers
         moved = self.tolerances.apply(X if isbox(X) else self.space.to_numbers(X), offsets)
         return moved.reshape((-1, self.space.n_var))
+
+
+def _warn_of_failure(report: str, algorithm: Any) -> None:
+    with warnings.catch_warnings():
+        if isinstance(algorithm, NSGA3):
+            # Its normalisation turns off every warning of the process, in each generation.
+            warnings.filters = [rule for rule in warnings.filters if rule != _IGNORE_ALL]
+        warnings.warn(
+            f"{report}. Designs with a failed sample count as worst and infeasible, and later "
+            "failures are not reported; pass on_failure='raise' to stop instead.",
+            FailedEvaluationWarning,
+            stacklevel=3,
+        )
 
 
 def perturbation_for(problem: Problem, perturbation: Perturbation | None) -> Perturbation:

@@ -64,15 +64,18 @@ class TaylorMEOF(Wrapper):
 
     def _estimate(self, X: np.ndarray, kwargs: dict) -> np.ndarray:
         scale = X if self.perturbation.multiplicative else np.ones_like(X)
-        values, curvature = self._differentiate(X + scale * self._shift, kwargs)
+        centres = self._sampler.tolerances.apply(X, self._shift[None, None])[:, 0]
+        values, curvature = self._differentiate(centres, kwargs)
         variance = (scale * self._deviation) ** 2
         n_averaged = curvature.shape[1]
-        values[:, :n_averaged] += 0.5 * np.einsum("noi,ni->no", curvature, variance)
         if self.calls_per_design == 2:
             values[:, n_averaged:] = self._sampler.nominal(X, **kwargs)[:, n_averaged:]
-        # Rows that are NaN throughout were reported when the problem was called.
-        unreported = ~np.isnan(values).all(axis=1)
-        values[unreported] = self._sampler.screened(X[unreported], values[unreported])
+        failed = np.isnan(values).any(axis=1)  # and reported, when the problem was called
+        values[:, :n_averaged] += 0.5 * np.einsum("noi,ni->no", curvature, variance)
+        values[failed] = np.nan
+        values[~failed] = self._sampler.screened(
+            X[~failed], values[~failed], kwargs.get("algorithm")
+        )
         return values
 
     def _differentiate(self, X: np.ndarray, kwargs: dict) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 import pymoo.gradient
 from autograd.tracer import getval, isbox
-from pymoo.core.problem import Problem
+from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 
 def traced_outputs(problem: Problem, X: Any, names: list[str], kwargs: dict) -> dict[str, Any]:
@@ -34,13 +34,15 @@ def _run_traced(problem: Problem, X: Any, names: list[str], kwargs: dict) -> dic
 
 
 def _run(problem: Problem, X: Any, names: list[str], kwargs: dict, backend: str) -> dict[str, Any]:
-    previous = pymoo.gradient.active_backend
+    previous, runner = pymoo.gradient.active_backend, problem.elementwise_runner
     pymoo.gradient.activate(backend)
+    problem.elementwise_runner = LoopedElementwiseEvaluation()  # a trace cannot leave its process
     try:
         # `evaluate` converts to plain arrays, which would cut the trace.
         return problem.do(X, names, **kwargs)
     finally:
         pymoo.gradient.activate(previous)
+        problem.elementwise_runner = runner
 
 
 def _retraced(values: Any) -> Any:

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     """Return `value` as an int, or raise unless it is a whole number of at least `minimum`."""
@@ -25,6 +27,13 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
     if not (math.isfinite(value) and low <= float(value) <= high):
         raise ValueError(message)
     return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, or raise unless it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

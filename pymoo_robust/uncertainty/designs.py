@@ -50,6 +50,7 @@ DESIGNS: dict[str, Callable[[Shape, np.random.Generator], np.ndarray]] = {
     "sobol": _sobol,
     "symmetric": _symmetric,
 }
+# The least error up to 30 samples, as measured by tests/benchmarks/sample_designs.py.
 DEFAULT_DESIGN = "symmetric"
 
 

@@ -10,7 +10,7 @@ from autograd.tracer import getval, isbox
 
 from pymoo_robust.uncertainty.arguments import number
 
-_MAX_MVAR_GRID = 2_000_000
+_MAX_MVAR_WORK = 1_000_000_000  # grid points × samples; several seconds
 
 
 class Measure:
@@ -51,7 +51,7 @@ class Mean(Measure):
         3.0
     """
 
-    useful_samples = 4
+    useful_samples = 2
 
     def reduce(self, samples: Any) -> Any:
         if isbox(samples):
@@ -73,9 +73,13 @@ class MeanStd(Measure):
         self.k = number("k", k)
 
     def reduce(self, samples: Any) -> Any:
-        if samples.shape[-2] < 2:
+        n = samples.shape[-2]
+        if n < 2:
             raise ValueError("MeanStd needs at least 2 samples; raise n_samples")
-        return anp.mean(samples, axis=-2) + self.k * anp.std(samples, axis=-2, ddof=1)
+        # Measured from the first sample, a constant has no spread at all, not rounding noise.
+        shifted = samples - samples[..., :1, :]
+        deviations = shifted - anp.mean(shifted, axis=-2, keepdims=True)
+        return anp.mean(samples, axis=-2) + self.k / math.sqrt(n - 1) * norm(deviations, axis=-2)
 
 
 class WorstCase(Measure):
@@ -155,14 +159,23 @@ def mvar(samples: Any, alpha: float) -> np.ndarray:
     if values.ndim != 2:
         raise ValueError(f"samples must have shape (n_samples, n_obj), got {values.shape}")
     needed = _rank(_positive_level(alpha), len(values))
-    grid = (len(values) - needed + 1) ** (values.shape[1] - 1)
-    if grid > _MAX_MVAR_GRID:
+    spare = len(values) - needed
+    grid = math.comb(spare + values.shape[1] - 1, spare)
+    limit = _MAX_MVAR_WORK // max(len(values), 5000)
+    if grid > limit:
         raise ValueError(
-            f"mvar would search {grid:,} grid points, past its limit of {_MAX_MVAR_GRID:,}; "
-            "use fewer samples or a larger alpha"
+            f"mvar would search {grid:,} grid points, past its limit of {limit:,} for "
+            f"{len(values):,} samples; use fewer samples or a larger alpha"
         )
     bounds = np.unique(_joint_bounds(values, needed), axis=0)
     return bounds if values.shape[1] == 1 else bounds[moocore.is_nondominated(bounds)]
+
+
+def norm(values: Any, axis: int) -> Any:
+    """The Euclidean length along `axis`, with a gradient of 0 rather than NaN at length 0."""
+    square = anp.sum(values**2, axis=axis)
+    zero = getval(square) == 0
+    return anp.where(zero, 0.0, anp.sqrt(anp.where(zero, 1.0, square)))
 
 
 def _joint_bounds(values: np.ndarray, needed: int) -> np.ndarray:

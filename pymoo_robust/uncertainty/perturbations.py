@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymoo_robust.uncertainty.arguments import one_of
+from pymoo_robust.uncertainty.arguments import flag, one_of
 from pymoo_robust.uncertainty.space import Space
 
 Size = float | Sequence[float] | np.ndarray | Mapping[str, float]
@@ -26,9 +26,7 @@ class Perturbation:
 
     def __init__(self, boundary: str, multiplicative: bool) -> None:
         self.boundary = one_of("boundary", boundary, ("clip", "extend"))
-        if not isinstance(multiplicative, bool | np.bool_):
-            raise TypeError(f"multiplicative must be True or False, got {multiplicative!r}")
-        self.multiplicative = bool(multiplicative)
+        self.multiplicative = flag("multiplicative", multiplicative)
 
     def _parameters(self, space: Space) -> np.ndarray:
         """What describes each variable's offset, shape (n_var,); falsy where it is exact."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import isbox
+from autograd.tracer import getval, isbox
 
 from pymoo_robust.uncertainty.designs import unit_samples
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -51,7 +51,9 @@ class Tolerances:
         X = X[:, None, :]
         moved = X + X * offsets if self.perturbation.multiplicative else X + offsets
         if isbox(moved):
-            return anp.clip(moved, self._low, self._high)
+            # autograd's clip has no slope on a bound, and lets a NaN slope from there through.
+            below, above = getval(moved) < self._low, getval(moved) > self._high
+            return anp.where(below | above, np.where(below, self._low, self._high), moved)
         # Bounds as long as a design's whole block spare NumPy an inner loop of only n_var steps.
         blocks = moved.reshape(len(moved), -1)
         np.maximum(blocks, np.tile(self._low, moved.shape[1]), out=blocks)
