@@ -11,6 +11,7 @@ from autograd.tracer import getval
 from pymoo_robust.problems.benchmarks.terms import Term, Variables
 
 _NARROW = 1e-4  # below this share of the range, a difference of antiderivatives loses its digits
+_NARROW_FEATURE = 0.01  # the same, as a share of a length on which the function changes
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -40,11 +41,32 @@ class Factor:
                 f"{type(self).__name__} applies to variables, such as x[0] or x[2:], and not to "
                 "an expression: the mean of a function is not the function of the mean"
             )
+        if x.radius.any():
+            self.check(x)
         return Term(x.expect(self), x.indices)
+
+    def check(self, x: Variables) -> None:
+        """Raise if the mean would be wrong; here, if the two methods do not belong together."""
+        if type(self).antiderivative.__module__ == type(self).function.__module__ == __name__:
+            return
+        # An uneven share of the range, since kinks and poles tend to sit at round ones.
+        a = (x.low + 0.3819 * (x.high - x.low))[None]
+        b = a + _NARROW * x.span
+        start, end, area = self.antiderivative(a), self.antiderivative(b), self.quadrature(a, b)
+        area = area * (b - a)
+        if (np.abs(end - start - area) > 1e-4 * np.abs(area) + 1e-13 * (1 + np.abs(end))).any():
+            raise ValueError(
+                f"{type(self).__name__}.antiderivative does not match its function: from x = "
+                f"{a[0]} to {b[0]} it changes by {getval(end - start)}, not {getval(area)}"
+            )
+
+    def narrow_width(self, b: np.ndarray, span: np.ndarray) -> Any:
+        """The longest interval ending at `b` that `quadrature` should take."""
+        return _NARROW * span
 
     def average(self, a: Any, b: Any, span: Any) -> Any:
         """The average over [a, b], for a variable whose range is `span` long."""
-        narrow = getval(b - a) <= _NARROW * span
+        narrow = getval(b - a) <= self.narrow_width(getval(b), span)
         if narrow.all():
             return self.quadrature(a, b)
         width = anp.where(narrow, 1.0, b - a)
@@ -69,14 +91,10 @@ class Power(Factor):
     """
 
     def __init__(self, exponent: Any, centre: float = 0.0) -> None:
-        self.exponent, self.centre = exponent, centre
+        self.exponent: Any = exponent if np.isscalar(exponent) else np.asarray(exponent)
+        self.centre = centre
 
-    def __call__(self, x: Variables) -> Term:
-        if isinstance(x, Variables) and x.radius.any():
-            self.check_domain(x)
-        return super().__call__(x)
-
-    def check_domain(self, x: Variables) -> None:
+    def check(self, x: Variables) -> None:
         """Raise unless the power is defined wherever perturbed designs can lie."""
         exponent = np.asarray(self.exponent)
         start, end = x.low - self.centre, x.high - self.centre
@@ -92,25 +110,45 @@ class Power(Factor):
         return (x - self.centre if self.centre else x) ** self.exponent
 
     def antiderivative(self, x: Any) -> Any:
-        if np.all(self.exponent == -1):
-            return anp.log(anp.abs(x - self.centre))
-        return (x - self.centre) ** (self.exponent + 1) / (self.exponent + 1)
+        shifted, is_log = x - self.centre, self.exponent == -1
+        raised = self.exponent + 1 + is_log
+        power = shifted**raised / raised
+        if not np.any(is_log):
+            return power
+        return anp.where(is_log, anp.log(anp.abs(shifted**is_log)), power)
 
-    def average(self, a: Any, b: Any, span: Any) -> Any:
+    def narrow_width(self, b: np.ndarray, span: np.ndarray) -> Any:
         # Near the centre quadrature fails on a root, but the antiderivative keeps its digits.
-        return super().average(a, b, np.minimum(span, np.abs(getval(b) - self.centre)))
+        return _NARROW * np.abs(b - self.centre)
 
 
-class Sin(Factor):
+class _Wave(Factor):
+    def __init__(self, frequency: float) -> None:
+        if not np.all(np.isfinite(frequency) & (frequency != 0)):
+            raise ValueError(f"frequency must be finite and not 0, got {frequency!r}")
+        self.frequency = frequency
+
+    def narrow_width(self, b: np.ndarray, span: np.ndarray) -> Any:
+        return _NARROW_FEATURE / np.abs(self.frequency)
+
+
+class _Bump(Factor):
+    def __init__(self, centre: Any, width: float) -> None:
+        if not np.all(np.isfinite(width) & (width > 0)):
+            raise ValueError(f"width must be finite and above 0, got {width!r}")
+        self.centre, self.width = centre, width
+
+    def narrow_width(self, b: np.ndarray, span: np.ndarray) -> Any:
+        return _NARROW_FEATURE * self.width
+
+
+class Sin(_Wave):
     """sin(frequency·x).
 
     Example:
         >>> float(Sin(np.pi).function(0.5))
         1.0
     """
-
-    def __init__(self, frequency: float) -> None:
-        self.frequency = frequency
 
     def function(self, x: Any) -> Any:
         return anp.sin(self.frequency * x)
@@ -119,16 +157,13 @@ class Sin(Factor):
         return -anp.cos(self.frequency * x) / self.frequency
 
 
-class Cos(Factor):
+class Cos(_Wave):
     """cos(frequency·x).
 
     Example:
         >>> float(Cos(np.pi).function(1.0))
         -1.0
     """
-
-    def __init__(self, frequency: float) -> None:
-        self.frequency = frequency
 
     def function(self, x: Any) -> Any:
         return anp.cos(self.frequency * x)
@@ -137,16 +172,13 @@ class Cos(Factor):
         return anp.sin(self.frequency * x) / self.frequency
 
 
-class XSin(Factor):
+class XSin(_Wave):
     """x·sin(frequency·x).
 
     Example:
         >>> float(XSin(np.pi).function(0.5))
         0.5
     """
-
-    def __init__(self, frequency: float) -> None:
-        self.frequency = frequency
 
     def function(self, x: Any) -> Any:
         return x * anp.sin(self.frequency * x)
@@ -174,21 +206,21 @@ class Exp(Factor):
         return self.function(x) / self.rate
 
     def average(self, a: Any, b: Any, span: Any) -> Any:
-        # expm1 keeps the digits at any width and rate; the tiny term spares a case for 0.
-        growth = self.rate * (b - a) + 1e-100
-        return self.function(a) * (anp.expm1(growth) / growth)
+        growth = self.rate * (b - a)
+        # expm1 keeps the value's digits at any width, but near 0 only a series keeps the slope's.
+        small = np.abs(getval(growth)) < 1e-5
+        safe = anp.where(small, 1.0, growth)
+        series = 1 + growth * (1 / 2 + growth / 6)
+        return self.function(a) * anp.where(small, series, anp.expm1(safe) / safe)
 
 
-class Gaussian(Factor):
+class Gaussian(_Bump):
     """The bump exp(−((x − centre)/width)²).
 
     Example:
         >>> float(Gaussian(0.35, 0.25).function(0.35))
         1.0
     """
-
-    def __init__(self, centre: Any, width: float) -> None:
-        self.centre, self.width = centre, width
 
     def function(self, x: Any) -> Any:
         return anp.exp(-(((x - self.centre) / self.width) ** 2))
@@ -197,16 +229,13 @@ class Gaussian(Factor):
         return math.sqrt(math.pi) / 2 * self.width * erf((x - self.centre) / self.width)
 
 
-class Lorentzian(Factor):
+class Lorentzian(_Bump):
     """The bump 1 / (1 + ((x − centre)/width)²).
 
     Example:
         >>> float(Lorentzian(0.0, 0.1).function(0.1))
         0.5
     """
-
-    def __init__(self, centre: float, width: float) -> None:
-        self.centre, self.width = centre, width
 
     def function(self, x: Any) -> Any:
         return 1 / (1 + ((x - self.centre) / self.width) ** 2)

@@ -1,6 +1,7 @@
 """Computing two-objective fronts that run along the first variable."""
 
 from collections.abc import Callable
+from functools import partial
 
 import moocore
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 Function = Callable[[np.ndarray], np.ndarray]
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _SAME_PIECE = 1e-6  # a smaller gap in x1 is rounding noise at a flat end
+_CLEAR = 1e-7  # well above the error of a minimised objective
 
 
 def graded_positions(count: int) -> np.ndarray:
@@ -22,24 +24,34 @@ def minimise_columns(
 
     The two best dips on `grid` are refined, since the grid alone can misjudge a near tie.
     """
-
-    def costs(values: np.ndarray) -> np.ndarray:
-        trials = np.repeat(X, values.shape[1], axis=0)
-        trials[:, columns] = values.reshape(-1, 1)
-        return cost(trials).reshape(values.shape)
-
-    on_grid = costs(np.tile(grid, (len(X), 1)))
+    on_grid = _costs(cost, X, columns, np.tile(grid, (len(X), 1)))
     padded = np.pad(on_grid, ((0, 0), (1, 1)), constant_values=np.inf)
     is_dip = (on_grid <= padded[:, :-2]) & (on_grid <= padded[:, 2:])
     dips = np.argsort(np.where(is_dip, on_grid, np.inf), axis=1, kind="stable")[:, :2]
     low, high = grid[np.maximum(dips - 1, 0)], grid[np.minimum(dips + 1, len(grid) - 1)]
+    return refine_columns(cost, X, columns, (low, grid[dips], high))
+
+
+def refine_columns(
+    cost: Function, X: np.ndarray, columns: np.ndarray, brackets: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """As `minimise_columns`, within `brackets`: low ends, guesses and high ends, each (n, k)."""
+    low, guesses, high = brackets
+    costs = partial(_costs, cost, X, columns)
     refined, refined_cost = _golden_section(costs, low, high)
-    values = np.hstack([grid[dips], refined])
-    # The handicap keeps an optimum that lies on the grid, such as a bound, exactly there.
-    scores = np.hstack([np.take_along_axis(on_grid, dips, 1), refined_cost + 1e-13])
+    guesses = np.hstack([guesses, low, high])
+    # The handicap keeps an optimum on a guess or on a bound exactly there.
+    choice = np.hstack([costs(guesses), refined_cost + 1e-13]).argmin(axis=1)
     best = X.copy()
-    best[:, columns] = np.take_along_axis(values, scores.argmin(axis=1)[:, None], 1)
+    best[:, columns] = np.take_along_axis(np.hstack([guesses, refined]), choice[:, None], 1)
     return best
+
+
+def _costs(cost: Function, X: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The cost of each row of X with its `columns` set to each of its `values`, (n, k)."""
+    trials = np.repeat(X, values.shape[1], axis=0)
+    trials[:, columns] = values.reshape(-1, 1)
+    return cost(trials).reshape(values.shape)
 
 
 def _golden_section(
@@ -49,7 +61,7 @@ def _golden_section(
     near, far = low, high
     best = far + _GOLDEN * (near - far)
     best_cost = costs(best)
-    for _ in range(24):
+    for _ in range(19):
         trial = near + _GOLDEN * (far - near)
         trial_cost = costs(trial)
         better = trial_cost < best_cost
@@ -100,4 +112,11 @@ def _traced(objectives: Function) -> tuple[np.ndarray, np.ndarray]:
 def _pieces(x1: np.ndarray, F: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     kept = np.flatnonzero(moocore.is_nondominated(F, keep_weakly=True))
     breaks = (np.diff(kept) > 1) & (np.diff(x1[kept]) > _SAME_PIECE)
-    return [(x1[piece], F[piece]) for piece in np.split(kept, np.flatnonzero(breaks) + 1)]
+    pieces = np.split(kept, np.flatnonzero(breaks) + 1)
+    # Across a gap two ends are level in one objective. Keep the worse one clear of that tie.
+    for i in range(len(pieces) - 1):
+        for cut, other, end in ((i + 1, i, -1), (i, i + 1, 0)):
+            if len(pieces[other]):
+                is_clear = (F[pieces[cut]] + _CLEAR < F[pieces[other][end]]).any(axis=1)
+                pieces[cut] = pieces[cut][is_clear]
+    return [(x1[piece], F[piece]) for piece in pieces if len(piece)]

@@ -80,7 +80,7 @@ class RTP4(_RTP):
 
     def _best_designs(self, radius: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         # E[√g] rewards spread in g, by a weight that grows with x1, so the best z can drift.
-        cost, x1_solved = self._cost(radius), graded_positions(17)
+        cost, x1_solved = self._cost(radius), graded_positions(9)
         solved = super()._best_designs(radius)(x1_solved)
         solved[:, 2:] = np.abs(solved[:, 2:])  # g is even; one sign lets us interpolate
         for columns in self._alike(radius):

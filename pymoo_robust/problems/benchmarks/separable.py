@@ -6,6 +6,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
 from pymoo_robust.problems.benchmarks.terms import Term, Variables
@@ -67,7 +68,8 @@ class SeparableProblem(Problem):
         if isbox(X):
             return self._means(X, self._radius())
         F = self._means(checked_designs(X, Space.of(self)), self._radius())
-        return F[0] if np.ndim(X) == 1 and len(F) == 1 else F
+        is_one = len(F) == 1 and np.ndim(X) == 1 and not isinstance(X, Population)
+        return F[0] if is_one else F
 
     def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
         X = X if isbox(X) else np.asarray(X, dtype=float)
@@ -104,4 +106,11 @@ class SeparableProblem(Problem):
                 f"formula must return {self.n_obj} expressions in x with one column each (use "
                 f".sum() or .mean() on slices), got shapes {shapes}"
             )
-        return anp.concatenate([term.value for term in terms], axis=1)
+        F = anp.concatenate([term.value for term in terms], axis=1)
+        if radius.any() and not np.isfinite(getval(F)).all():
+            row = np.argmin(np.isfinite(getval(F)).all(axis=1))
+            raise ValueError(
+                f"{self.name()} has no finite mean at x = {getval(X)[row]}: each factor and its "
+                "antiderivative must be finite wherever perturbed designs can lie"
+            )
+        return F

@@ -55,6 +55,15 @@ class Term:
             raise TypeError("the mean of a quotient has no product form; multiply by Power(-1)(x)")
         return Term(self.value / other, self.indices)
 
+    def __rtruediv__(self, other: Any) -> "Term":
+        return _as_term(other) / self
+
+    def __pow__(self, exponent: Any) -> "Term":
+        raise TypeError(
+            "the mean of a power is not the power of the mean; multiply the expression out, or "
+            "write (x[0] - c) ** 2 as Power(2, centre=c)(x[0])"
+        )
+
     def __neg__(self) -> "Term":
         return Term(-self.value, self.indices)
 

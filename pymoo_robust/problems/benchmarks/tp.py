@@ -5,6 +5,7 @@ TP1-TP5 are by Gaspar-Cunha, Ferreira and Recio; TP6-TP9 are Deb and Gupta's pro
 
 import math
 from collections.abc import Callable
+from functools import cache
 from math import e, pi
 from typing import Any
 
@@ -14,11 +15,12 @@ from scipy.special import roots_legendre
 
 from pymoo_robust.problems.benchmarks.benchmark import Benchmark
 from pymoo_robust.problems.benchmarks.factors import Cos, Exp, Gaussian, Power, Sin
-from pymoo_robust.problems.benchmarks.fronts import minimise_columns
+from pymoo_robust.problems.benchmarks.fronts import minimise_columns, refine_columns
 from pymoo_robust.problems.benchmarks.moments import ripples
 from pymoo_robust.problems.benchmarks.terms import Term, Variables
 
 _reciprocal = Power(-1, centre=-0.2)
+_legendre = cache(roots_legendre)
 
 
 def _wave(x1: Variables) -> Term:
@@ -33,8 +35,8 @@ class TP1(Benchmark):
     """A cubic front whose left end is the sensitive one. Arguments and shapes: see `get_problem`.
 
     Example:
-        >>> TP1().pareto_front(2).round(6)
-        array([[0., 1.], [1., 0.]])
+        >>> TP1().evaluate(np.zeros(10)).round(6)
+        array([0., 1.])
     """
 
     def formula(self, x: Variables) -> list[Term]:
@@ -111,8 +113,8 @@ class TP7(TP6):
     """A front of which only a part stays robust. Arguments and shapes: see `get_problem`.
 
     Example:
-        >>> round(float(TP7().robust_pareto_front()[:, 0].max()), 1)
-        0.2
+        >>> round(float(TP7().robust_pareto_front()[:, 0].max()), 2)
+        0.25
     """
 
     _steepness = 10
@@ -144,16 +146,16 @@ class TP9(TP8):
     """
 
     def formula(self, x: Variables) -> list[Term]:
-        x1, distance = x[0], 50 * (x[2:] ** 2).sum() + 1
+        x1, distance = x[0], (50 * (x[2:] ** 2).sum() + 1).value
 
         def given(x1: Any) -> Any:
-            return ((2 - x1 - _bumps(x[1], shift=x1)) * (distance - x1**0.5)).value
+            return (2 - x1 - _bumps(x[1], shift=x1).value) * (distance - x1**0.5)
 
         if not x1.radius.any():
             return [x1, Term(given(x1.centre), x.indices)]
-        Power(0.5).check_domain(x1)
+        Power(0.5).check(x1)
         # x1 is in both factors, so it needs quadrature; in √x1 the integrand is smooth.
-        nodes, weights = roots_legendre(20 + math.ceil(150 * min(2 * x1.radius[0], 1)))
+        nodes, weights = _legendre(10 + math.ceil(85 * min(2 * x1.radius[0], 1)))
 
         def average(a: Any, b: Any, span: Any) -> Any:
             # The floor keeps the gradient finite where the interval is cut off at 0.
@@ -165,5 +167,20 @@ class TP9(TP8):
 
     def _best_designs(self, radius: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         with_best_z, cost = super()._best_designs(radius), self._cost(radius)
-        grid = np.linspace(0, 1, 41)
-        return lambda x1: minimise_columns(cost, with_best_z(x1), np.array([1]), grid)
+        x1_solved, x2 = np.linspace(0, 1, 101), np.array([1])
+        solved = minimise_columns(cost, with_best_z(x1_solved), x2, np.linspace(0, 1, 61))[:, 1]
+
+        def best_near(x1: np.ndarray, guesses: np.ndarray) -> np.ndarray:
+            brackets = np.clip([guesses - 0.02, guesses, guesses + 0.02], 0, 1)
+            return refine_columns(cost, with_best_z(x1), x2, tuple(brackets))
+
+        def best_at(x1: np.ndarray) -> np.ndarray:
+            right = np.searchsorted(x1_solved, x1).clip(1, len(solved) - 1)
+            neighbours = solved[np.column_stack([right - 1, right])]
+            X = best_near(x1, neighbours[:, :1])
+            # Where the best x2 jumps to the other valley, either side may win.
+            if (jumps := np.ptp(neighbours, axis=1) > 0.015).any():
+                X[jumps] = best_near(x1[jumps], neighbours[jumps])
+            return X
+
+        return best_at
