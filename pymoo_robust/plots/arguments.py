@@ -7,9 +7,13 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 
 
-def by_name(argument: str, given: Any, default: str) -> dict[Any, Any]:
-    """A dict of things to draw; a lone thing gets the name `default`."""
-    named = dict(given) if isinstance(given, Mapping) else {default: given}
+def by_name(argument: str, given: Any, default: str, own_key: Any = None) -> dict[Any, Any]:
+    """A dict of things to draw; a lone thing gets the name `default`.
+
+    A dict with `own_key` is one thing itself, such as a design with mixed variables.
+    """
+    is_named = isinstance(given, Mapping) and not (isinstance(own_key, str) and own_key in given)
+    named = dict(given) if is_named else {default: given}
     if not named:
         raise ValueError(f"{argument} is empty; there is nothing to draw")
     return named

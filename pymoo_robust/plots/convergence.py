@@ -39,10 +39,8 @@ def plot_convergence(
         'calls'
     """
     against = one_of("against", against, _AXES)
-    if isinstance(records, Mapping) and against in records:
-        records = [records]
     curves = {}
-    for name, given in by_name("records", records, indicator).items():
+    for name, given in by_name("records", records, indicator, against).items():
         runs = given if isinstance(given, list | tuple) else [given]
         if not runs:
             raise ValueError(f"records[{name!r}] is empty")

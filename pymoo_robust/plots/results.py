@@ -55,8 +55,9 @@ def plot_results(
         ['nominal front', 'robust front', 'narrow valley']
     """
     sampler = own_sampler(problem, perturbation, "warn")
+    first_variable = next(iter(sampler.space.variables or [None]))
     designs = {}
-    for name, given in by_name("results", results, "designs").items():
+    for name, given in by_name("results", results, "designs", first_variable).items():
         runs = [checked_designs(run, sampler.space) for run in separate_runs(given)]
         designs[name] = np.concatenate([X for X in runs if len(X)] or runs)
     fronts = _fronts(sampler, pf, robust_pf)

@@ -39,7 +39,7 @@ def plot_variable(
     n_bins = whole_number("n_bins", n_bins)
     rows = {
         name: [design for run in separate_runs(given) for design in _designs(run)]
-        for name, given in by_name("results", results, "designs").items()
+        for name, given in by_name("results", results, "designs", variable).items()
     }
     first = next((designs[0] for designs in rows.values() if designs), None)
     if first is None:
@@ -52,13 +52,15 @@ def plot_variable(
     values = {name: [design[key] for design in designs] for name, designs in rows.items()}
     pooled = [value for own in values.values() for value in own]
 
-    ax = axes(ax)
+    options = []
     if all(isinstance(x, int | float | np.number) and not isinstance(x, bool) for x in pooled):
         edges = _edges(np.array(pooled), bounds, n_bins)
     else:
         options = sorted(set(map(str, pooled)))
         values = {name: [options.index(str(x)) for x in own] for name, own in values.items()}
         edges = np.arange(len(options) + 1) - 0.5
+    ax = axes(ax)
+    if options:
         ax.set_xticks(range(len(options)), map(literal, options))
     shares = [np.histogram(own, edges)[0] / max(len(own), 1) for own in values.values()]
     scale = _ROW_HEIGHT / np.max(shares)

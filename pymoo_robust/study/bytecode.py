@@ -3,11 +3,13 @@
 import bisect
 import dis
 import hashlib
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType
+from typing import Any
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 # These vary with blank lines and with whether an import shares the function's file or cell.
@@ -41,14 +43,28 @@ def fingerprint(code: CodeType) -> str:
     It reads bytecode, as source may be missing or newer than what runs, so it holds within one
     minor version of Python.
     """
-    kept = [step for step in dis.get_instructions(code) if step.opname not in _INCIDENTAL]
-    offsets = [step.offset for step in kept]
-    steps = []
-    for step in kept:
+    kept = [
+        (step, name, argument)
+        for step in dis.get_instructions(code)
+        if step.opname not in _INCIDENTAL
+        for name, argument in _unfused(step)
+    ]
+    offsets = [step.offset for step, _, _ in kept]
+    lines = []
+    for step, name, argument in kept:
         jumps = step.opcode in dis.hasjrel or step.opcode in dis.hasjabs
-        argument = bisect.bisect_left(offsets, step.argval) if jumps else _constant(step.argval)
-        steps.append(f"{step.opname.replace('LOAD_METHOD', 'LOAD_ATTR')} {argument}")
-    return digest("\n".join(steps))
+        lines.append(
+            f"{name} {bisect.bisect_left(offsets, argument) if jumps else _constant(argument)}"
+        )
+    return digest("\n".join(lines))
+
+
+def _unfused(step: dis.Instruction) -> list[tuple[str, Any]]:
+    # Python 3.13 fuses two uses of local variables, but only if they share a line.
+    names = re.findall("(?:LOAD|STORE)_FAST", step.opname)
+    if len(names) == 2:
+        return list(zip(names, step.argval, strict=True))
+    return [(names[0] if names else step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), step.argval)]
 
 
 def names_read(code: CodeType) -> tuple[list[str], list[str]]:

@@ -155,6 +155,7 @@ def test_the_same_settings_may_be_spelt_otherwise(tmp_path):
     for options in [
         {"problems": beam("LOAD = 2.0", "\n\nLOAD = np.int64(2)")},
         {"problems": beam("*args, **kwargs):", commented)},
+        {"problems": beam("X[:, 0], stress(X)", "X[:, 0],\n stress(\nX)")},
         {"problems": beam("import numpy as np", "np = __import__('numpy')")},
         {"problems": beam("density = 7.8", with_front)},
         {"problems": beam(), "termination": get_termination("n_gen", 3)},
