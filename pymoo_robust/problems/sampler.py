@@ -28,8 +28,11 @@ class FailedEvaluationWarning(UserWarning):
     """The problem returned NaN or inf, and the designs concerned were set aside.
 
     Example:
+        >>> from pymoo_robust import TP10, SampledMEOF
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("ignore", FailedEvaluationWarning)
+        ...     SampledMEOF(TP10()).evaluate(np.array([0.0, 1, 2]))[0]  # a bar of no section
+        array([1.e+100, 1.e+100])
     """
 
 
