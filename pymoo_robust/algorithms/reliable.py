@@ -25,31 +25,38 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
 
     Args:
         pop_size: The size of the population.
+        zeta: A design is reliable with more than this many points in its box, its own included.
+            A larger one keeps newcomers to a better valley out; 0 is plain implicit averaging.
         jitter: Evaluate each candidate at a random point of its box, so that the neighbours of
             a converged design still cover the box. The last generation's calls then go to the
             nominal values. Equalities need the nominal point, and turn it off. False is the
             plain rule of Mirjalili et al.
         top_up: Spend further calls to make the unreliable non-dominated candidates reliable.
-        options: `zeta`, `window`, `match`, `perturbation`, `measure`, `constraints` and
-            `on_failure` as in `ReliableDominanceSurvival`, and those of pymoo's NSGA2 other
-            than `survival`. `zeta=0` is plain implicit averaging.
+        options: `window`, `match`, `perturbation`, `measure`, `constraints` and `on_failure` as
+            in `ReliableDominanceSurvival`, and those of pymoo's NSGA2 other than `survival`.
 
     Example:
         >>> from pymoo.optimize import minimize
         >>> from pymoo_robust import get_problem
         >>> res = minimize(get_problem("rtp1", n_var=3), ReliableNSGA2(), ("n_gen", 20), seed=1)
-        >>> res.F_kind, res.algorithm.evaluator.n_eval, bool(res.n_neighbours.min() > 5)
+        >>> res.F_kind, res.algorithm.evaluator.n_eval, bool(res.n_neighbours.min() > 2)
         ('implicit mean', 2000, True)
     """
 
     _remedy = "run longer, pass top_up=True, or use ProgressiveNSGA2."
 
     def __init__(
-        self, pop_size: int = 100, *, jitter: bool = True, top_up: bool = False, **options: Any
+        self,
+        pop_size: int = 100,
+        *,
+        zeta: float = 2,
+        jitter: bool = True,
+        top_up: bool = False,
+        **options: Any,
     ) -> None:
         if options.get("survival") is not None:
             raise TypeError("ReliableNSGA2 has a survival of its own; leave survival= out")
-        super().__init__(pop_size=pop_size, **options)
+        super().__init__(pop_size=pop_size, zeta=zeta, **options)
         self.jitter, self.top_up = jitter, top_up
         self.tournament_type = "comp_by_rank_and_crowding"  # raw dominance ignores reliability
 

@@ -2,14 +2,17 @@
 
 import copy
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
+from pymoo_robust.operators.neighbours import (
+    Neighbourhoods,
+    pairs_in_own_boxes,
+    pairs_in_unit_boxes,
+    summarise,
+)
 from pymoo_robust.problems.sampler import perturbation_for
 from pymoo_robust.uncertainty.arguments import number, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -18,9 +21,6 @@ from pymoo_robust.uncertainty.tolerances import Tolerances
 
 DEFAULT_WINDOW = 2000
 DEFAULT_MATCH = 0.01
-_REACH = 1 + 1e-9  # a point on the face of a box is inside, whatever the rounding
-_CROWDED = 0.02  # with more of the archive in a box, comparing all pairs beats the tree
-_MAX_PAIRS = 2**21
 
 
 class EvaluationArchive:
@@ -94,41 +94,22 @@ class EvaluationArchive:
 
     def counts(self, X: Any) -> np.ndarray:
         """How many archived points lie in the box of each design X (n, n_var), as (n,)."""
-        return self.summary(X)[0]
+        return self._search(X).counts
 
     def averages(self, X: Any) -> np.ndarray:
         """The mean values in each box, (n, n_values); NaN where it is empty or holds a failure."""
-        return self.summary(X)[1]
+        return self._search(X).averages
 
-    def summary(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
-        """`counts` and `averages` from one search."""
-        return self._summed(self._distances(X))
-
-    def _summed(self, distances: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        values = self.F
-        failed = ~np.isfinite(values).all(axis=1, keepdims=True)
-        terms = np.hstack([np.ones_like(failed), failed, np.where(failed, 0.0, values)])
-        sums = np.vstack([terms[:0], *(inside(part) @ terms for part in distances)])
-        known = (sums[:, :1] > 0) & (sums[:, 1:2] == 0)
-        return sums[:, 0].astype(int), sums[:, 2:] / np.where(known, sums[:, :1], np.nan)
-
-    def _distances(self, X: Any) -> Iterator[np.ndarray]:
-        """For groups of designs, distances to all points in units of the box; inf may mean far."""
+    def _search(self, X: Any, *, spreads: bool = False, members: bool = False) -> Neighbourhoods:
         designs, points = self._points(X), self.X
-        step = max(1, _MAX_PAIRS // max(1, len(points)))
-        groups = [designs[i : i + step] for i in range(0, len(designs), step)]
         if self.perturbation.multiplicative:  # each design has a box of another size
-            return (self._relative_distances(group, points) for group in groups)
-        unit = np.where(self._radius > 0, self._radius, self._matching)
-        return _box_distances([(group + self._shift) / unit for group in groups], points / unit)
-
-    def _relative_distances(self, designs: np.ndarray, points: np.ndarray) -> np.ndarray:
-        radius = np.abs(designs) * self._radius
-        unit, centres = np.where(radius > 0, radius, self._matching), designs * (1 + self._shift)
-        distances = np.zeros((len(designs), len(points)))
-        for j in range(self._space.n_var):
-            np.maximum(distances, abs(centres[:, [j]] - points[:, j]) / unit[:, [j]], out=distances)
-        return distances
+            radius = np.abs(designs) * self._radius
+            units = np.where(radius > 0, radius, self._matching)
+            pairs = pairs_in_own_boxes(designs * (1 + self._shift), units, points)
+        else:
+            unit = np.where(self._radius > 0, self._radius, self._matching)
+            pairs = pairs_in_unit_boxes((designs + self._shift) / unit, points / unit)
+        return summarise(pairs, self.F, spreads, members)
 
     def _joined(self, part: int, width: int) -> np.ndarray:
         arrays = [block[part] for block in self._blocks] or [np.empty((0, width))]
@@ -143,26 +124,7 @@ class EvaluationArchive:
         return points
 
 
-def inside(distances: np.ndarray) -> np.ndarray:
-    """Which distances, in units of the box, lie within it."""
-    return distances <= _REACH
-
-
 def checked_archive_options(window: int, match: float) -> tuple[int, float]:
     if number("match", match) == 0:
         raise ValueError("match must be above 0, or no design would have neighbours")
     return whole_number("window", window), float(match)
-
-
-def _box_distances(groups: list[np.ndarray], points: np.ndarray) -> Iterator[np.ndarray]:
-    tree = None
-    for centres in groups:
-        trial = inside(cdist(centres[:: len(centres) // 8 + 1], points, "chebyshev"))
-        if len(points) == 0 or trial.mean() > _CROWDED:
-            yield cdist(centres, points, "chebyshev")
-            continue
-        tree = tree or KDTree(points, balanced_tree=False)
-        pairs = KDTree(centres).sparse_distance_matrix(tree, _REACH, np.inf, output_type="ndarray")
-        distances = np.full((len(centres), len(points)), np.inf)
-        distances[pairs["i"], pairs["j"]] = pairs["v"]
-        yield distances

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.population import Population
 
-from pymoo_robust.operators.archive import EvaluationArchive, inside
+from pymoo_robust.operators.archive import EvaluationArchive
 from pymoo_robust.operators.populations import column, notes, set_notes, set_outputs
 from pymoo_robust.problems.reduction import Reduction, as_outputs
 from pymoo_robust.problems.sampler import Sampler
@@ -51,15 +51,16 @@ class ImplicitAverages:
     def refresh(self, pop: Population, with_confidence: bool = False) -> None:
         """Set F, G, "n_neighbours" and on request "confidence" from the archive as it now is."""
         self._archive_missing(pop)
-        distances = list(self.archive._distances(column(pop, "X")))
-        counts, estimates = self.archive._summed(iter(distances))
-        raw = notes(pop, "values")
-        first_h = raw.shape[1] - self.sampler.problem.n_eq_constr
-        if self.sampler.problem.n_ieq_constr or not self.reduction.is_mean:
-            values, rows = self.archive.F, (row for part in distances for row in inside(part))
-            for i, row in enumerate(rows):
-                if counts[i]:
-                    estimates[i] = self._reduced(values[row], raw[i])
+        problem, raw = self.sampler.problem, notes(pop, "values")
+        only_means = self.reduction.is_mean and not problem.n_ieq_constr
+        counts, estimates, spreads, members = self.archive._search(
+            column(pop, "X"), spreads=with_confidence, members=not only_means
+        )
+        if not only_means:
+            values = self.archive.F
+            for i in np.flatnonzero(counts):
+                estimates[i] = self._reduced(values[members[i]], raw[i])
+        first_h = problem.n_obj + problem.n_ieq_constr
         estimates[:, first_h:] = raw[:, first_h:]
         # A sample with normal offsets can lie outside its own design's box.
         alone = (counts == 0) | np.isnan(raw[:, 0])
@@ -68,7 +69,6 @@ class ImplicitAverages:
         set_outputs(pop, as_outputs(self.sampler, estimates))
         set_notes(pop, n_neighbours=counts)
         if with_confidence:
-            spreads = np.concatenate([_spreads(part) for part in distances])
             set_notes(pop, confidence=counts / (spreads + 1))
 
     def _reduced(self, samples: np.ndarray, raw: np.ndarray) -> np.ndarray:
@@ -114,11 +114,3 @@ def warn_if_few_neighbours(best: Population, zeta: float, remedy: str) -> bool:
         stacklevel=2,
     )
     return True
-
-
-def _spreads(distances: np.ndarray) -> np.ndarray:
-    """The standard deviation of each row's distances within the box."""
-    within = inside(distances)
-    kept, counts = np.where(within, distances, 0.0), np.maximum(within.sum(axis=1), 1)
-    variance = np.einsum("ij,ij->i", kept, kept) / counts - (kept.sum(axis=1) / counts) ** 2
-    return np.sqrt(np.maximum(variance, 0))

@@ -1,0 +1,288 @@
+"""What every robust algorithm promises."""
+
+import pickle
+from functools import partial
+
+import numpy as np
+import pytest
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.repair import Repair
+from pymoo.core.termination import TerminateIfAny
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem as stock_problem
+from pymoo.termination import get_termination
+
+from pymoo_robust import (
+    CRMOPSO,
+    NSGA2DTI,
+    NSGA2DTII,
+    RMOPSO_E,
+    RMOPSO_I,
+    RMOPSO_IC,
+    CallBudget,
+    CVaR,
+    FailedEvaluationWarning,
+    Mean,
+    MeanStd,
+    Normal,
+    ProgressiveNSGA2,
+    ReliableNSGA2,
+    SampledMEOF,
+    Uniform,
+    WorstCase,
+    get_problem,
+)
+from tests.sample_problems import Bowls, Crashing, Fenced, Impossible, Mixed, Pinned
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymoo_robust.FewNeighboursWarning")
+
+GENETIC = {
+    "DTI": partial(NSGA2DTI, 20, n_samples=8),
+    "DTII": partial(NSGA2DTII, 20, eta=0.5, n_samples=8),
+    "Progressive": partial(ProgressiveNSGA2, 20),
+    "Reliable": partial(ReliableNSGA2, 20),
+    "Reliable-plain": partial(ReliableNSGA2, 20, jitter=False, zeta=5),
+    "Reliable-top-up": partial(ReliableNSGA2, 20, top_up=True),
+}
+SWARMS = {
+    swarm.__name__: partial(swarm, 20, archive_size=20)
+    for swarm in (RMOPSO_I, RMOPSO_E, RMOPSO_IC, CRMOPSO)
+}
+
+
+def over(algorithms):
+    return pytest.mark.parametrize("make", algorithms.values(), ids=algorithms.keys())
+
+
+every, genetic = over(GENETIC | SWARMS), over(GENETIC)
+
+
+def run(problem, algorithm, n_gen=12, **options):
+    return minimize(problem, algorithm, ("n_gen", n_gen), **{"seed": 1, **options})
+
+
+@every
+def test_finds_the_pareto_set(make):
+    res = run(Bowls(), make(), 25)
+    assert np.median(np.abs(res.X[:, 0] - res.X[:, 1])) < 0.3
+    assert np.ptp(res.X[:, 0]) > 0.5
+    assert isinstance(res.F_kind, str)
+
+
+@every
+def test_n_eval_is_the_number_of_calls_of_the_users_function(make):
+    problem = Bowls()
+    assert run(problem, make()).algorithm.evaluator.n_eval == problem.calls
+
+
+@every
+@pytest.mark.parametrize("problem_class", [Bowls, Pinned])
+@pytest.mark.parametrize(
+    "budget",
+    [
+        ("n_eval", 1013),
+        CallBudget(1013),
+        TerminateIfAny(get_termination("n_gen", 999), CallBudget(1013)),
+    ],
+    ids=["n_eval", "CallBudget", "combined"],
+)
+def test_a_budget_is_used_up_but_not_overspent(make, problem_class, budget):
+    problem = problem_class()
+    minimize(problem, make(), budget, seed=1)
+    assert 850 < problem.calls <= 1013
+
+
+@every
+def test_a_budget_below_one_generation_is_refused_before_any_call(make):
+    problem = Bowls()
+    with pytest.raises(ValueError, match="budget of 15 calls is too small"):
+        minimize(problem, make(), ("n_eval", 15))
+    assert problem.calls == 0
+
+
+@every
+def test_one_seed_gives_one_result_and_an_object_can_be_reused(make):
+    algorithm, global_state = make(), np.random.get_state()[1].copy()  # noqa: NPY002
+    first, other, again = (run(Bowls(), algorithm, seed=seed) for seed in (1, 2, 1))
+    np.testing.assert_array_equal(first.F, again.F)
+    assert not np.array_equal(first.X, other.X)
+    np.testing.assert_array_equal(np.random.get_state()[1], global_state)  # noqa: NPY002
+
+
+@every
+def test_a_run_resumes_from_a_pickle(make):
+    algorithm = make().setup(Fenced(), termination=("n_gen", 12), seed=1)
+    for _ in range(6):
+        algorithm.next()
+    resumed, whole = pickle.loads(pickle.dumps(algorithm)).run(), run(Fenced(), make())
+    np.testing.assert_array_equal(resumed.F, whole.F)
+    assert resumed.opt is not None
+    assert algorithm.evaluator.n_eval < whole.algorithm.evaluator.n_eval
+
+
+@every
+@pytest.mark.parametrize("evaluate", ["own", "stock", "nothing"])
+def test_ask_and_tell_gives_the_result_of_minimize(make, evaluate):
+    problem = Bowls()
+    algorithm = make().setup(problem, termination=("n_gen", 7), seed=1)
+    while algorithm.has_next():
+        candidates = algorithm.ask()
+        if evaluate != "nothing":
+            (algorithm.evaluator if evaluate == "own" else Evaluator()).eval(problem, candidates)
+        algorithm.tell(infills=candidates)
+    np.testing.assert_array_equal(algorithm.result().F, run(Bowls(), make(), 7).F)
+
+
+@every
+def test_history_and_callbacks_see_each_generation_and_change_nothing(make):
+    seen = []
+    res = run(Bowls(), make(), 6, save_history=True, callback=lambda a: seen.append(a.opt.get("F")))
+    calls = [entry.evaluator.n_eval for entry in res.history]
+    assert len(calls) == len(seen) == 6
+    assert calls == sorted(set(calls))
+    np.testing.assert_array_equal(res.history[2].opt.get("F"), seen[2])
+    np.testing.assert_array_equal(seen[-1], res.F)
+    np.testing.assert_array_equal(res.F, run(Bowls(), make(), 6).F)
+
+
+@every
+def test_the_constructors_termination_is_honoured(make):
+    assert len(minimize(Bowls(), make(termination=("n_gen", 3)), save_history=True).history) == 3
+
+
+def test_the_default_termination_allows_as_many_designs_as_pymoos():
+    algorithm = NSGA2DTI(n_samples=30).setup(Bowls())
+    assert algorithm.termination.max_evals.n_max_evals == 30 * 100_000
+
+
+@genetic
+def test_default_operators_are_not_shared(make):
+    first, second = make(), make()
+    assert first.mating.crossover is not second.mating.crossover
+    assert first.mating.mutation is not second.mating.mutation
+
+
+@every
+def test_constraints_keep_a_margin_for_the_tolerance(make):
+    res = run(Fenced(), make(), 30)
+    assert (res.G <= 0).all()
+    # Nominal optima have x2 = 1.2; the few samples of some methods see only part of the 0.1.
+    assert 1.22 < np.median(res.X[:, 1]) < 1.5
+
+
+@every
+def test_equalities_are_nominal(make):
+    res = run(Pinned(), make())
+    np.testing.assert_allclose(res.H[:, 0], 1e-4 * res.X[:, 1])
+    assert np.abs(res.X[:, 1]).max() <= 1
+
+
+@every
+def test_no_feasible_design_gives_no_result(make):
+    assert run(Impossible(), make(), 6).X is None
+    assert run(Impossible(), make(return_least_infeasible=True), 6).CV.min() > 0
+
+
+@every
+def test_failed_simulations_are_reported_once_and_kept_out_of_the_result(make):
+    with pytest.warns(FailedEvaluationWarning) as caught:
+        res = run(Crashing(), make(), 20)
+    assert sum(each.category is FailedEvaluationWarning for each in caught) == 1
+    assert len(res.X) >= 3
+    assert res.F.min() >= 0
+    assert res.F.max() < 50
+    assert np.median(res.X[:, 0]) < 0.7
+    with pytest.raises(ValueError, match="NaN or inf"):
+        run(Crashing(), make(on_failure="raise"))
+
+
+@every
+def test_the_users_exception_arrives_unchanged(make):
+    class Broken(Bowls):
+        def constrain(self, X, out):
+            raise ZeroDivisionError("mesh collapsed")
+
+    with pytest.raises(ZeroDivisionError, match="^mesh collapsed$"):
+        run(Broken(), make())
+
+
+@every
+@pytest.mark.parametrize("measure", [WorstCase(), MeanStd(2), [Mean(), CVaR(0.8)]], ids=repr)
+def test_other_measures_and_perturbations(make, measure):
+    perturbation = Normal(std=0.1, multiplicative=True)
+    res = run(Bowls(), make(measure=measure, perturbation=perturbation), 8)
+    assert np.isfinite(res.F).all()
+    assert res.F_kind == "nominal" or repr(measure) in res.F_kind
+
+
+@every
+@pytest.mark.parametrize(("name", "ndim"), [("sphere", 1), ("dtlz2", 2)])
+def test_one_and_three_objectives(make, name, ndim):
+    problem = stock_problem(name, n_var=4)
+    res = run(problem, make(perturbation=Uniform(ratio=0.05)))
+    assert res.F.shape[-1] == problem.n_obj
+    assert res.F.ndim == ndim or len(res.F) > 1
+    assert np.median(problem.evaluate(res.X).sum(axis=-1)) < (0.2 if ndim == 1 else 2)
+
+
+@genetic
+def test_mixed_variables(make):
+    res = run(Mixed(), make(), 10)
+    assert np.mean([x["n"] == 0 and x["kind"] == "cheap" for x in res.X]) > 0.7
+
+
+@every
+def test_integer_variables_stay_whole(make):
+    class Counted(Bowls):
+        def constrain(self, X, out):
+            assert (X[:, 1] == np.rint(X[:, 1])).all()
+
+    res = run(Counted(vtype=[float, int]), make())
+    assert set(res.X[:, 1]) <= {-1, 0, 1, 2}
+
+
+@every
+def test_a_repair_applies_to_every_candidate(make):
+    class Level(Repair):
+        def _do(self, problem, X, **kwargs):
+            return np.column_stack([X[:, 0], np.full(len(X), 0.25)])
+
+    assert (run(Bowls(), make(repair=Level())).pop.get("X")[:, 1] == 0.25).all()
+
+
+@every
+def test_a_warm_start_is_evaluated_again_and_left_unchanged(make):
+    start = Evaluator().eval(Bowls(), NSGA2DTI(20).setup(Bowls(), seed=0).ask())
+    start.set("F", np.full((20, 2), -1.0))
+    assert run(Bowls(), make(sampling=start), 2, copy_algorithm=False).F.min() > 0
+    assert (start.get("F") == -1).all()
+
+
+@every
+def test_the_progress_table_shows_calls_and_never_asks_for_the_nominal_front(make, capsys):
+    class Remote(Fenced):
+        def _calc_pareto_front(self):
+            asked.append(True)
+
+    asked = []
+    res = run(Remote(), make(), 3, verbose=True)
+    lines = capsys.readouterr().out.splitlines()
+    assert all(name in lines[1] for name in ("n_calls", "cv_min", "f2_min"))
+    assert int(lines[-1].split("|")[1]) == res.algorithm.evaluator.n_eval
+    assert not asked
+
+
+@every
+def test_bad_arguments_are_named(make):
+    with pytest.raises(TypeError, match="no option n_sample$"):
+        make(n_sample=3)
+    with pytest.raises(TypeError, match="perturbation must be"):
+        make(perturbation=0.05)
+    with pytest.raises(ValueError, match=r"no perturbation.*Uniform\(ratio=0.05\)"):
+        run(stock_problem("zdt1"), make())
+    with pytest.raises(ValueError, match="needs finite bounds"):
+        run(Bowls(xl=None, xu=None), make())
+    with pytest.raises(ValueError, match="measure lists 1 measures"):
+        run(Bowls(), make(measure=[Mean()]))
+    with pytest.raises(TypeError, match="perturbed twice"):
+        run(SampledMEOF(get_problem("tp8")), make())

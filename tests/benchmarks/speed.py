@@ -1,0 +1,142 @@
+"""Time beside plain pymoo, and time and memory at ten times the size. Use an idle machine."""
+
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import moocore
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import Problem
+from pymoo.indicators.igd import IGD
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.optimize import minimize
+
+from pymoo_robust import (
+    CRMOPSO,
+    IGDMEOF,
+    NSGA2DTI,
+    RMOPSO_IC,
+    IGDMean,
+    ProgressiveNSGA2,
+    get_problem,
+)
+from tests.benchmarks.runs import header, options, row
+
+
+class HandAveraged(Problem):
+    """RTP1 as a user would average it: plain NumPy, one batch, plain random offsets."""
+
+    def __init__(self, seed):
+        super().__init__(n_var=10, n_obj=2, xl=0, xu=1)
+        self.rng = np.random.default_rng(seed)
+
+    def _evaluate(self, X, out):
+        x = np.clip(X[:, None] + self.rng.uniform(-0.05, 0.05, (len(X), 30, 10)), 0, 1)
+        x1, x2, g = x[..., 0], x[..., 1], 1 + 9 * x[..., 2:].mean(axis=-1)
+        valleys = 2 - 1.2 / (1 + ((x2 - 0.3) / 0.01) ** 2) - 1 / (1 + ((x2 - 0.8) / 0.1) ** 2)
+        out["F"] = np.column_stack([x1.mean(axis=1), (g - np.sqrt(x1 * g) + valleys).mean(axis=1)])
+
+
+def timed(function, *arguments, **keywords):
+    start = time.process_time()
+    result = function(*arguments, **keywords)
+    return time.process_time() - start, result
+
+
+def generation_step(chosen):
+    problem, results = get_problem("rtp1", n_var=10), []
+    igd = IGDMEOF(problem)
+    for seed in range(1, chosen.runs + 1):
+        stock = NSGA2(crossover=SBX(eta=10, prob=1.0), mutation=PM(eta=50, prob=1.0))
+        contestants = [
+            (problem, NSGA2DTI()),
+            (HandAveraged(seed), stock),
+            (problem, NSGA2DTI(design="random")),
+        ]
+        runs = [timed(minimize, *each, ("n_gen", 300), seed=seed) for each in contestants]
+        results.append([(seconds, seconds / runs[1][0], igd(res)) for seconds, res in runs])
+    header("", "Seconds", "Ratio", "IGD_MEOF")
+    labels = ("`NSGA2DTI()`", "pymoo's `NSGA2`", '`NSGA2DTI(design="random")`')
+    for label, medians in zip(labels, np.median(results, axis=0), strict=True):
+        row(label, *medians)
+
+
+def igd_loop(problem, front, X):
+    igd, offsets = IGD(front), np.random.default_rng(0).uniform(-0.05, 0.05, (1000, 10))
+    trials = (problem.evaluate(np.clip(X + offset, 0, 1)) for offset in offsets)
+    return np.mean([igd(F[moocore.is_nondominated(F)]) for F in trials])
+
+
+def igd_loop_after_one_batch(problem, front, X):
+    igd, offsets = IGD(front), np.random.default_rng(0).uniform(-0.05, 0.05, (1000, 1, 10))
+    trials = problem.evaluate(np.clip(X + offsets, 0, 1).reshape(-1, 10)).reshape(1000, -1, 2)
+    return np.mean([igd(F[moocore.is_nondominated(F)]) for F in trials])
+
+
+def indicator(chosen):
+    problem = get_problem("rtp1", n_var=10)
+    front, X = problem.pareto_front(1000), problem.robust_pareto_set(100)
+    ways = {
+        "`IGDMean`": lambda: IGDMean(problem, front)(X),
+        "A loop over pymoo's `IGD`": lambda: igd_loop(problem, front, X),
+        "The same, evaluated in one batch": lambda: igd_loop_after_one_batch(problem, front, X),
+    }
+    medians = np.median([[timed(way) for way in ways.values()] for _ in range(chosen.runs)], axis=0)
+    header("", "Seconds", "`IGDMean` over this", "Value")
+    for label, (seconds, value) in zip(ways, medians, strict=True):
+        row(label, seconds, medians[0, 0] / seconds, value)
+
+
+def cost(problem, algorithm, termination):
+    seconds, _ = timed(minimize, problem, algorithm, termination, seed=1)
+    with open("/proc/self/status") as status:  # getrusage would count the parent's peak too
+        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return seconds, peak / 1024
+
+
+def costs(cases):
+    """Run each case in a process of its own, so that its peak memory is its own."""
+    header("", "Seconds", "Peak MB")
+    for label, case in cases.items():
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            row(label, *pool.submit(cost, *case).result())
+
+
+def scaling(chosen):
+    small, large = get_problem("rtp1", n_var=10), get_problem("rtp1", n_var=100)
+    generations, calls = ("n_gen", 300), ("n_eval", 90_000)
+    costs(
+        {
+            "`NSGA2DTI`, 300 generations": (small, NSGA2DTI(), generations),
+            "10 × population": (small, NSGA2DTI(1000), generations),
+            "10 × samples": (small, NSGA2DTI(n_samples=300), generations),
+            "10 × variables": (large, NSGA2DTI(), generations),
+            "`ProgressiveNSGA2`, 90,000 calls": (small, ProgressiveNSGA2(), calls),
+            "10 × population and calls": (small, ProgressiveNSGA2(1000), ("n_eval", 900_000)),
+            "10 × variables ": (large, ProgressiveNSGA2(), calls),
+        }
+    )
+
+
+def swarm(chosen):
+    cases = [(RMOPSO_IC, "mtp7", n) for n in (10_000, 100_000, 1_000_000)]
+    cases += [(RMOPSO_IC, "mtp1", 10_000), (RMOPSO_IC, "mtp1", 100_000), (CRMOPSO, "mtp7", 100_000)]
+    costs(
+        {
+            f"`{kind.__name__}`, {name.upper()}, {n:,} calls": (
+                get_problem(name),
+                kind(),
+                ("n_eval", n),
+            )
+            for kind, name, n in cases
+        }
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (generation_step, indicator, scaling, swarm)}
+    chosen = options(__doc__, 11, tuple(parts))
+    for name in chosen.parts:
+        parts[name](chosen)

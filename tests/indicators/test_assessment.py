@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from pymoo_robust import FailedEvaluationWarning, SampledMEOF, Uniform, assess, get_problem
+from tests.sample_problems import Bowls, Crashing, Fenced, Mixed, Pinned
+
+
+def test_statistics_of_a_square():
+    # e² for e uniform on ±1 has the mean 1/3 and the variance 1/5 − 1/9.
+    report = assess(Bowls(n_var=1), [[0.0]], Uniform(radius=1), n_samples=40_000)
+    assert report.nominal.tolist() == [[0, 1]]
+    assert report.std[0, 0] == pytest.approx((1 / 5 - 1 / 9) ** 0.5, rel=0.02)
+    assert report.mean[0, 0] == pytest.approx(1 / 3, abs=3 * report.stderr[0, 0])
+    np.testing.assert_allclose(report.worst, [[1, 4]], rtol=1e-3)
+
+
+def test_standard_errors_cover_the_exact_means():
+    problem = get_problem("tp8")
+    X = np.random.default_rng(0).random((400, 5))
+    report = assess(problem, X, n_samples=200)
+    covered = np.abs(report.mean - problem.meof(X)) < 1.96 * report.stderr
+    assert covered.mean() == pytest.approx(0.95, abs=0.025)
+
+
+def test_the_probability_of_being_feasible():
+    report = assess(Fenced(), [[0, 1.0], [0, 1.2], [0, 1.25], [0, 1.4]], n_samples=5000)
+    np.testing.assert_allclose(report.p_feasible, [0, 0.5, 0.75, 1], atol=0.02)
+    assert assess(Pinned(), [[0, 0.99], [0, 1.01]]).p_feasible.tolist() == [1, 0]
+
+
+def test_a_failing_design_has_no_statistics():
+    with pytest.warns(FailedEvaluationWarning):
+        report = assess(Crashing(), [[0, 0], [0.65, 0]])
+    np.testing.assert_allclose(report.p_failed, [0, 0.25], atol=0.04)
+    np.testing.assert_allclose(report.p_feasible, 1 - report.p_failed)
+    assert np.isnan(report.worst).tolist() == [[False, False], [True, True]]
+
+
+def test_wrappers_mixed_designs_and_empty_results():
+    robust = SampledMEOF(Mixed())
+    report = assess(robust, [{"x": 0.5, "n": 2, "kind": "dear"}])
+    np.testing.assert_allclose(report.mean, [[0.5, 3.5]], atol=0.01)
+    assert robust.n_calls == 0
+    assert assess(robust, None).to_frame().shape == (0, 12)
+
+
+def test_it_prints_as_a_table():
+    report = assess(Fenced(), np.ones((30, 2)), n_samples=10)
+    assert repr(report).startswith("30 designs, 10 fresh samples each")
+    assert "f2_stderr" in report._repr_html_()
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="n_samples must be a whole number of at least 2"):
+        assess(Bowls(), [[0, 0]], n_samples=1)
+    with pytest.raises(ValueError, match=r"res\.F"):
+        assess(Bowls(n_var=3), np.ones((5, 2)))
