@@ -17,7 +17,7 @@ from pymoo.core.termination import Termination
 from pymoo.util.misc import termination_from_tuple
 from tqdm import tqdm
 
-from pymoo_robust.study.changes import SettingsChangedError, changes, explain, versions
+from pymoo_robust.study.changes import SettingsChangedError, changes, explain, outermost, versions
 from pymoo_robust.study.parcel import Parcel
 from pymoo_robust.study.run import Run, RunKey, restore_choices
 from pymoo_robust.study.scoring import KEYS, Indicators, check_indicators, score_runs
@@ -271,7 +271,8 @@ class Study:
                     raise SettingsChangedError(
                         f"{label} has changed since {RunKey(problem, algorithm, seed)} was stored "
                         f"in {self.directory}: {explain(paths, old, new)}. Use {rename}another "
-                        f"directory, or pass ignore=[{paths[0]!r}] if no result depends on it."
+                        f"directory, or pass ignore={outermost(paths)[:_MAX_LISTED]} if no result "
+                        "depends on it."
                     )
         if older:
             warnings.warn(
