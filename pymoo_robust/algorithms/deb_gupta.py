@@ -9,7 +9,7 @@ from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.operators.populations import column, set_outputs
 from pymoo_robust.problems.sampled import RobustProblem, SensitivityConstrained
 from pymoo_robust.problems.sampler import Sampler
-from pymoo_robust.uncertainty.arguments import number, one_of, whole_number
+from pymoo_robust.uncertainty.arguments import flag, number, one_of, whole_number
 from pymoo_robust.uncertainty.designs import DESIGNS
 
 
@@ -48,7 +48,7 @@ class NSGA2DTI(RobustNSGA2):
         super().__init__(pop_size, **options)
         self.n_samples = whole_number("n_samples", n_samples)
         self.design = one_of("design", design, DESIGNS)
-        self.common = common
+        self.common = flag("common", common)
 
     def _new_sampler(self, problem: Problem) -> Sampler:
         self._wrapper = self._wrap(

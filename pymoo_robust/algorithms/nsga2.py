@@ -96,6 +96,15 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         self.pop = self._survivors(infills, len(infills))
 
+    def infill(self) -> Population | None:
+        if not self.is_initialized:
+            return super().infill()
+        off = self._infill()
+        if off is not None:  # as pymoo does, but without its slow `set`
+            for individual in off.tolist():
+                individual.data["n_gen"] = individual.data["n_iter"] = self.n_gen
+        return off
+
     def _infill(self) -> Population | None:
         n_offsprings = self._affordable(self.n_offsprings)
         off = self.mating.do(

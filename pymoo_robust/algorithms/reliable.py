@@ -14,6 +14,7 @@ from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.reliable_survival import reliable_first
 from pymoo_robust.operators.termination import generation_limit
+from pymoo_robust.uncertainty.arguments import flag
 
 
 class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
@@ -57,7 +58,7 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
         if options.get("survival") is not None:
             raise TypeError("ReliableNSGA2 has a survival of its own; leave survival= out")
         super().__init__(pop_size=pop_size, zeta=zeta, **options)
-        self.jitter, self.top_up = jitter, top_up
+        self.jitter, self.top_up = flag("jitter", jitter), flag("top_up", top_up)
         self.tournament_type = "comp_by_rank_and_crowding"  # raw dominance ignores reliability
 
     def _default_mutation(self) -> Any:
@@ -65,7 +66,7 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         super()._setup(problem, **kwargs)
-        self._jitters = bool(self.jitter) and problem.n_eq_constr == 0
+        self._jitters = self.jitter and problem.n_eq_constr == 0
 
     def _evaluate(self, pop: Population) -> None:
         self._averages.evaluate(pop, self.random_state if self._jitters else None, algorithm=self)

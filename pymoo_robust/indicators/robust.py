@@ -18,7 +18,7 @@ from pymoo_robust.problems.designs import checked_designs
 from pymoo_robust.problems.feasibility import is_feasible
 from pymoo_robust.problems.reduction import Measures, Reduction
 from pymoo_robust.problems.sampler import Fresh
-from pymoo_robust.uncertainty.arguments import one_of
+from pymoo_robust.uncertainty.arguments import flag, one_of
 from pymoo_robust.uncertainty.designs import DESIGNS
 from pymoo_robust.uncertainty.measures import Mean
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -74,14 +74,14 @@ class RobustIndicator(Indicator):
         self.problem, self.perturbation = self._sampler.problem, self._sampler.perturbation
         self.indicator = _checked_indicator(indicator, self.problem.n_obj)
         self.mode = one_of("mode", mode, ("mean", "worst", "meof"))
-        self.common = common
+        self.common = flag("common", common)
         self.design = one_of("design", design, DESIGNS)
         self._seed = judging_seed(seed)
         if constraints is not None and mode != "meof":
             raise ValueError(f"constraints= is for mode 'meof'; {mode!r} judges each sample")
         self._reduction = Reduction(Mean(), Mean() if constraints is None else constraints)
         self._reduction.per_column(self._sampler)
-        self.maximise = is_maximised(indicator) if maximise is None else maximise
+        self.maximise = is_maximised(indicator) if maximise is None else flag("maximise", maximise)
         self.default_if_empty = 0.0 if self.maximise else math.inf
         self._exact = self._exact_problem() if mode == "meof" and n_samples is None else None
         self.n_samples = (

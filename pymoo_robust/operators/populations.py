@@ -1,6 +1,12 @@
-"""Moving between arrays and pymoo's Population without its per-individual `get` and `set`."""
+"""Moving between arrays and pymoo's Population.
+
+On a cheap problem pymoo's per-individual `get`, `set` and constructor take most of a run's time.
+So this module, and no other, uses the attributes behind an Individual's properties.
+"""
 
 from collections.abc import Mapping
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,17 +15,19 @@ from pymoo.core.population import Population
 
 
 def population_of(X: Any) -> Population:
-    """New, unevaluated individuals for the designs X."""
-    individuals = np.empty(len(X), dtype=object)
-    for i, x in enumerate(X):
-        individuals[i] = individual = Individual()
-        individual.X = x.copy()
-    return individuals.view(Population)
+    """New, unevaluated individuals for the designs X. They share one `config`."""
+    blank = vars(Individual())
+    individuals = list(map(Individual.__new__, repeat(Individual, len(X))))
+    for individual, x in zip(individuals, X, strict=True):
+        individual.__dict__ = blank.copy()
+        # A copy, since a row would keep its whole generation's array alive.
+        individual._X, individual.data, individual.evaluated = x.copy(), {}, set()
+    return np.fromiter(individuals, object, len(individuals)).view(Population)
 
 
 def column(pop: Population, name: str) -> np.ndarray:
-    """An attribute such as "X" or "F" of every individual, stacked."""
-    return np.array([getattr(individual, name) for individual in pop.tolist()])
+    """The "X", "F", "G" or "H" of every individual, stacked."""
+    return np.array(list(map(attrgetter(f"_{name}"), pop.tolist())))
 
 
 def notes(pop: Population, name: str) -> np.ndarray:
@@ -37,20 +45,20 @@ def set_notes(pop: Population, **values: np.ndarray) -> None:
 
 def violations(pop: Population) -> np.ndarray:
     """Each individual's constraint violation, (n,); 0 where pymoo counts it as feasible."""
-    cv = np.concatenate([individual.CV for individual in pop.tolist()])
-    return np.where(cv <= pop[0].config.get("cv_eps", 0.0), 0.0, cv)
+    individuals = pop.tolist()
+    cv = np.array([(each.CV if each._CV is None else each._CV).item() for each in individuals])
+    return np.where(cv <= individuals[0].config.get("cv_eps", 0.0), 0.0, cv)
 
 
 def set_outputs(pop: Population, outputs: Mapping[str, np.ndarray]) -> None:
     """Store F, and G, H and CV where given, in place of any earlier values."""
     individuals = pop.tolist()
-    present = {name: values for name, values in outputs.items() if values.shape[1]}
-    if present.keys() == {"F"}:
-        present["CV"] = np.zeros((len(individuals), 1))  # pymoo is slow to work this out
-    for individual in individuals:
-        individual.CV = None
+    constraints = [name for name in "GH" if name in outputs and outputs[name].shape[1]]
+    # None leaves the violation to pymoo, which is slow even where there are no constraints.
+    CV = outputs.get("CV", [None] * len(pop) if constraints else np.zeros((len(pop), 1)))
+    for individual, F, cv in zip(individuals, outputs["F"].copy(), CV, strict=True):
+        individual._F, individual._CV = F, cv
         individual.evaluated.update("FGH")
-    for name, values in present.items():
-        # Copies, since a row would keep its whole generation's array alive.
-        for individual, row in zip(individuals, values, strict=True):
+    for name in constraints:
+        for individual, row in zip(individuals, outputs[name], strict=True):
             setattr(individual, name, row.copy())

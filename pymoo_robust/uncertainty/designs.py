@@ -10,6 +10,7 @@ from pymoo_robust.uncertainty.arguments import one_of
 
 Shape = tuple[int, int, int]
 _SOBOL_BITS = 30
+_KEY_BITS = 22
 
 
 def _random(shape: Shape, rng: np.random.Generator) -> np.ndarray:
@@ -17,11 +18,21 @@ def _random(shape: Shape, rng: np.random.Generator) -> np.ndarray:
 
 
 def _latin_hypercube(shape: Shape, rng: np.random.Generator) -> np.ndarray:
-    n_samples = shape[1]
-    points = rng.random(shape)
-    points += np.arange(n_samples)[:, None]
-    points /= n_samples
-    return rng.permuted(points, axis=1, out=points)
+    n_sets, n_samples, n_dims = shape
+    # Sorting shuffles twice as fast as `rng.permuted`. The whole part of each number is a
+    # random key, and its fraction is the point that the key carries along.
+    points = rng.random((n_sets, n_dims, n_samples))
+    points *= 2**_KEY_BITS
+    keys = np.floor(points)
+    points -= keys
+    points += np.arange(n_samples)
+    points *= (1 - 2.0 ** (_KEY_BITS - 51)) / n_samples  # so that no fraction rounds up to 1
+    points += keys
+    points.sort()
+    points -= np.floor(points, out=keys)
+    keys = keys.reshape(shape)
+    keys[...] = points.swapaxes(1, 2)
+    return keys
 
 
 def _symmetric(shape: Shape, rng: np.random.Generator) -> np.ndarray:

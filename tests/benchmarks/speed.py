@@ -26,14 +26,17 @@ from tests.benchmarks.runs import header, options, row
 
 
 class HandAveraged(Problem):
-    """RTP1 as a user would average it: plain NumPy, one batch, plain random offsets."""
+    """RTP1 as a user would average it: plain NumPy, all samples in one batch."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, latin):
         super().__init__(n_var=10, n_obj=2, xl=0, xu=1)
-        self.rng = np.random.default_rng(seed)
+        self.rng, self.latin = np.random.default_rng(seed), latin
 
     def _evaluate(self, X, out):
-        x = np.clip(X[:, None] + self.rng.uniform(-0.05, 0.05, (len(X), 30, 10)), 0, 1)
+        unit = self.rng.random((len(X), 30, 10))
+        if self.latin:
+            unit = self.rng.permuted((unit + np.arange(30)[:, None]) / 30, axis=1)
+        x = np.clip(X[:, None] + (0.1 * unit - 0.05), 0, 1)
         x1, x2, g = x[..., 0], x[..., 1], 1 + 9 * x[..., 2:].mean(axis=-1)
         valleys = 2 - 1.2 / (1 + ((x2 - 0.3) / 0.01) ** 2) - 1 / (1 + ((x2 - 0.8) / 0.1) ** 2)
         out["F"] = np.column_stack([x1.mean(axis=1), (g - np.sqrt(x1 * g) + valleys).mean(axis=1)])
@@ -46,21 +49,26 @@ def timed(function, *arguments, **keywords):
 
 
 def generation_step(chosen):
-    problem, results = get_problem("rtp1", n_var=10), []
-    igd = IGDMEOF(problem)
-    for seed in range(1, chosen.runs + 1):
-        stock = NSGA2(crossover=SBX(eta=10, prob=1.0), mutation=PM(eta=50, prob=1.0))
-        contestants = [
-            (problem, NSGA2DTI()),
-            (HandAveraged(seed), stock),
-            (problem, NSGA2DTI(design="random")),
-        ]
-        runs = [timed(minimize, *each, ("n_gen", 300), seed=seed) for each in contestants]
-        results.append([(seconds, seconds / runs[1][0], igd(res)) for seconds, res in runs])
-    header("", "Seconds", "Ratio", "IGD_MEOF")
-    labels = ("`NSGA2DTI()`", "pymoo's `NSGA2`", '`NSGA2DTI(design="random")`')
-    for label, medians in zip(labels, np.median(results, axis=0), strict=True):
-        row(label, *medians)
+    problem = get_problem("rtp1", n_var=10)
+    igd, stock = (
+        IGDMEOF(problem),
+        NSGA2(crossover=SBX(eta=10, prob=1.0), mutation=PM(eta=50, prob=1.0)),
+    )
+    header(
+        "Samples", "`NSGA2DTI`, s", "pymoo's `NSGA2`, s", "Ratio", "IGD_MEOF", "pymoo's IGD_MEOF"
+    )
+    for design in ("lhs", "random"):
+        results = []
+        for seed in range(1, chosen.runs + 1):
+            pair = [
+                (problem, NSGA2DTI(design=design)),
+                (HandAveraged(seed, design == "lhs"), stock),
+            ]
+            (ours, res), (theirs, other) = (
+                timed(minimize, *each, ("n_gen", 300), seed=seed) for each in pair
+            )
+            results.append([ours, theirs, ours / theirs, igd(res), igd(other)])
+        row(design, *np.median(results, axis=0))
 
 
 def igd_loop(problem, front, X):

@@ -66,7 +66,8 @@ def test_offspring_are_distributed_like_pymoos():
     def steps(stock):
         operators = {"crossover": SBX(prob=0.5), "mutation": PM(prob=0.5)}
         algorithm = NSGA2DTI(20, eliminate_duplicates=False, **operators)
-        X = offspring(algorithm, 4000, stock).get("X")
+        # The first half has one child of each mating, and so is independent, as the test needs.
+        X = offspring(algorithm, 4000, stock).get("X")[:2000]
         return np.abs(X[:, None] - algorithm.pop.get("X")).sum(axis=2).min(axis=1)
 
     assert stats.ks_2samp(steps(False), steps(True)).pvalue > 0.01
