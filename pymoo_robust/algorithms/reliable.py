@@ -14,6 +14,7 @@ from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.reliable_survival import reliable_first
 from pymoo_robust.operators.termination import generation_limit
+from pymoo_robust.problems.reduction import FAILED
 from pymoo_robust.uncertainty.arguments import flag
 
 
@@ -102,5 +103,13 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
     def _close(self) -> None:
         if self._jitters:
             nominal = self._sampler.nominal(column(self.pop, "X"), algorithm=self)
-            set_notes(self.pop, F_nominal=self._sampler.split(nominal)[0])
+            F, G, _ = self._sampler.split(nominal)
+            set_notes(self.pop, F_nominal=F)
+            # A few random neighbours can all be feasible around a design that itself is not.
+            violation = np.where(np.isnan(F[:, 0]), FAILED, np.maximum(G, 0).sum(axis=1))
+            if violation.any():
+                for individual, cv in zip(self.pop, violation, strict=True):
+                    individual.CV = np.maximum(individual.CV, cv)
+                self.pop = reliable_first(self.pop, self.zeta, len(self.pop), self.random_state)
+                self._choose_optimum()
         super()._close()

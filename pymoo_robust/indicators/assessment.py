@@ -71,7 +71,7 @@ class Assessment:
 
     def __repr__(self) -> str:
         table = self.to_frame().to_string(max_rows=_SHOWN_ROWS, float_format="{:.4g}".format)
-        return f"{len(self)} designs, {self.n_samples:,} fresh samples each\n{table}"
+        return f"{self.n_samples:,} fresh samples for each design, {len(self)} in all\n{table}"
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(max_rows=_SHOWN_ROWS, float_format="{:.4g}".format)

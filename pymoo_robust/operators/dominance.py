@@ -11,7 +11,7 @@ DEFAULT_ZETA = 5
 
 def dominates(F_x: np.ndarray, F_y: np.ndarray) -> np.ndarray:
     """Whether x is nowhere worse than y and somewhere better, along the last axis."""
-    nowhere_worse, somewhere_better = np.True_, np.False_
+    nowhere_worse, somewhere_better = np.array(True), np.array(False)
     for j in range(F_x.shape[-1]):  # NumPy is slow to reduce a short last axis
         nowhere_worse = nowhere_worse & (F_x[..., j] <= F_y[..., j])
         somewhere_better = somewhere_better | (F_x[..., j] < F_y[..., j])

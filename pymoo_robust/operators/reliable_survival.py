@@ -17,7 +17,7 @@ from pymoo_robust.operators.dominance import DEFAULT_ZETA
 from pymoo_robust.operators.implicit import ImplicitAverages, warn_if_few_neighbours
 from pymoo_robust.operators.populations import column, notes, set_notes
 from pymoo_robust.operators.survival import survivors
-from pymoo_robust.operators.termination import call_limit, generation_limit
+from pymoo_robust.operators.termination import PLAIN_LIMITS, call_limit, generation_limit
 from pymoo_robust.problems.reduction import Measures, Reduction
 from pymoo_robust.problems.sampler import ON_FAILURE, Sampler, checked_perturbation
 from pymoo_robust.uncertainty.arguments import number, one_of
@@ -71,7 +71,7 @@ class ReliableDominanceSurvival(Survival):
     @property
     def archive(self) -> EvaluationArchive | None:
         """The raw F, G and H of the run so far; None before the first generation."""
-        return self._averages and self._averages.archive
+        return None if self._averages is None else self._averages.archive
 
     def _do(
         self, problem: Problem, pop: Population, *args: Any, n_survive: int, **kwargs: Any
@@ -105,9 +105,10 @@ def reliable_first(
 
 
 def _may_end(algorithm: Any) -> bool:
-    generations, calls = generation_limit(algorithm.termination), call_limit(algorithm.termination)
+    """Whether this may be the last chance to warn; a survival is not told that a run ends."""
+    termination = algorithm.termination
     next_calls = algorithm.evaluator.n_eval + (getattr(algorithm, "n_offsprings", None) or 1)
-    if algorithm.n_gen >= generations or next_calls > calls:
+    if algorithm.n_gen >= generation_limit(termination) or next_calls > call_limit(termination):
         return True
-    is_open = hasattr(algorithm.termination, "criteria") or generations == calls == np.inf
-    return is_open and algorithm.n_gen >= _PATIENCE
+    is_late = algorithm.n_gen >= _PATIENCE or termination.perc >= 0.5
+    return is_late and not isinstance(termination, PLAIN_LIMITS)

@@ -52,6 +52,9 @@ class CallBudget(Termination):
         return 1.0 if spent + next_step > self.n else spent / self.n
 
 
+PLAIN_LIMITS = (CallBudget, MaximumFunctionCallTermination, MaximumGenerationTermination)
+
+
 def call_limit(termination: Termination) -> float:
     """The number of calls at which `termination` is sure to stop a run; inf if there is none."""
     limits = [

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pymoo.core.individual import default_config
+from pymoo.core.individual import Individual
 
 from pymoo_robust.problems.sampler import Sampler
 
@@ -14,5 +14,5 @@ def is_feasible(sampler: Sampler, samples: Any, nominal: Any) -> np.ndarray:
     A failed sample is not. Equalities are judged on `nominal`, (n, n_outputs), as pymoo does.
     """
     F, G, _ = sampler.split(samples)
-    met = np.abs(sampler.split(nominal)[2]) <= default_config()["cv_eq"]["eps"]
+    met = np.abs(sampler.split(nominal)[2]) <= Individual.default_config()["cv_eq"]["eps"]
     return ~np.isnan(F[..., 0]) & (G <= 0).all(axis=-1) & met.all(axis=-1)[:, None]

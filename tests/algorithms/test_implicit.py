@@ -18,7 +18,7 @@ from pymoo_robust import (
     get_problem,
 )
 from pymoo_robust.algorithms.mopso import Standing
-from tests.sample_problems import Bowls
+from tests.sample_problems import Bowls, Fenced
 
 IMPLICIT = [ReliableNSGA2, partial(ReliableNSGA2, jitter=False), RMOPSO_I, RMOPSO_IC, CRMOPSO]
 
@@ -63,6 +63,14 @@ def test_topping_up_cures_too_few_neighbours():
     res = minimize(problem, ReliableNSGA2(20, zeta=5, top_up=True), ("n_gen", 5), seed=1)
     assert res.n_neighbours.min() > 5
     assert res.algorithm.evaluator.n_eval > 20 * 5
+
+
+@pytest.mark.filterwarnings("ignore::pymoo_robust.FewNeighboursWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_jitter_never_returns_a_design_that_is_infeasible_as_drawn(seed):
+    start = np.column_stack([np.linspace(-2, 3, 20), np.tile([1.19, 1.35], 10)])
+    res = minimize(Fenced(), ReliableNSGA2(20, sampling=start), ("n_gen", 2), seed=seed)
+    assert res.X[:, 1].min() >= 1.2
 
 
 def test_the_defaults_reach_the_robust_valley_with_15000_calls():

@@ -1,5 +1,7 @@
 """ProgressiveNSGA2 against NSGA2DTI: quality for a number of calls."""
 
+import argparse
+
 import numpy as np
 from pymoo.optimize import minimize
 from scipy.stats import gmean
@@ -66,7 +68,9 @@ def compare(chosen, with_curve):
     curve("ProgressiveNSGA2", *planned)
     mutating = NSGA2DTI(mutation=MultiScaleMutation())
     curve("NSGA2DTI with its mutation", measure(chosen, mutating, BUDGETS))
-    curve("ReliableNSGA2", measure(chosen, ReliableNSGA2(), BUDGETS[:3]))
+    # Its time goes by the candidate, so it gets the smaller budgets and a third of the seeds.
+    fewer = argparse.Namespace(runs=max(1, chosen.runs // 3), jobs=chosen.jobs)
+    curve("ReliableNSGA2", measure(fewer, ReliableNSGA2(), BUDGETS[:3]))
 
 
 def held_out(chosen):

@@ -46,7 +46,7 @@ def test_wrappers_mixed_designs_and_empty_results():
 
 def test_it_prints_as_a_table():
     report = assess(Fenced(), np.ones((30, 2)), n_samples=10)
-    assert repr(report).startswith("30 designs, 10 fresh samples each")
+    assert repr(report).startswith("10 fresh samples for each design, 30 in all")
     assert "f2_stderr" in report._repr_html_()
 
 

@@ -3,6 +3,7 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
+from pymoo.core.termination import Termination
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as stock_problem
 
@@ -52,6 +53,13 @@ def test_reliable_designs_rank_first_and_the_others_among_themselves():
     np.testing.assert_allclose(kept[0].F[0], (2**2 + 2.02**2 + 2.04**2) / 3)
 
 
+class Countdown(Termination):
+    """Stands for a limit, such as on time, that does not tell when it will end the run."""
+
+    def _update(self, algorithm):
+        return algorithm.n_gen / 4
+
+
 def stock(**options):
     return NSGA2(30, survival=ReliableDominanceSurvival(**options))
 
@@ -94,7 +102,7 @@ def test_failures_do_not_spoil_a_stock_run():
     assert res.F.min() >= 0
 
 
-@pytest.mark.parametrize("termination", [("n_gen", 4), ("n_eval", 100)])
+@pytest.mark.parametrize("termination", [("n_gen", 4), ("n_eval", 100), Countdown()])
 def test_a_stock_run_without_reliable_designs_warns_once(termination):
     with pytest.warns(FewNeighboursWarning, match="top_up=True") as caught:
         minimize(get_problem("rtp1", n_var=30, delta=1e-6), stock(), termination, seed=1)
