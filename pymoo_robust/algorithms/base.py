@@ -52,6 +52,8 @@ class RobustAlgorithm(Algorithm):
         self._closed = False
 
     def setup(self, problem: Problem, **kwargs: Any) -> "RobustAlgorithm":
+        if misplaced := sorted(kwargs.keys() & {"measure", "constraints"}):
+            raise TypeError(f"pass {misplaced[0]}= to {type(self).__name__}(...), not to minimize")
         by_default = kwargs.get("termination", self.termination) is None
         super().setup(problem, **kwargs)
         if by_default:
@@ -118,6 +120,18 @@ class RobustAlgorithm(Algorithm):
                 "n_eval counts calls of your function; raise it, or lower pop_size"
             )
 
+    def infill(self) -> Population | None:
+        if self.is_initialized and self._affordable(1) == 0:  # a finished run was taken up again
+            raise ValueError(
+                f"a budget of {call_limit(self.termination):,.0f} calls is too small to go on: "
+                f"{self._sampler.n_calls:,} are spent, and one more design takes "
+                f"{self._calls_per_design() + self._closing_calls():,}"
+            )
+        return self._candidates()
+
+    def _candidates(self) -> Population | None:
+        return super().infill()
+
     def advance(self, infills: Population | None = None, **kwargs: Any) -> Population | Result:
         if infills is not None:  # an ask-and-tell loop may hand back nominal values
             self.evaluator.eval(self.problem, infills)
@@ -145,7 +159,8 @@ class RobustAlgorithm(Algorithm):
         res = super().result()
         res.F_kind = self._F_kind
         for name in self._result_notes:
-            values = None if res.opt is None else res.opt.get(name)
+            is_known = res.opt is not None and all(name in each.data for each in res.opt)
+            values = res.opt.get(name) if is_known else None
             setattr(res, name, values[0] if values is not None and res.F.ndim == 1 else values)
         return res
 
@@ -166,6 +181,6 @@ def require_bounds(algorithm: Algorithm, space: Space) -> None:
     unbounded = np.isinf(space.xu - space.xl)
     if unbounded.any():
         raise ValueError(
-            f"{type(algorithm).__name__} needs finite bounds to draw its first designs, but "
+            f"{type(algorithm).__name__} needs finite bounds to search within, but "
             f"variables {space.labels(unbounded)} have none; set xl and xu"
         )

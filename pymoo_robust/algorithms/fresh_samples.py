@@ -20,6 +20,7 @@ class Disagreement(Enum):
     NONE = 0
     MILD = 1
     GRAVE = 2
+    FAILING = 3
 
 
 def disagreement(
@@ -35,7 +36,7 @@ def disagreement(
     """
     failed = np.isnan(first + second).any(axis=1)
     if failed.mean() > _FAILING:
-        return Disagreement.MILD
+        return Disagreement.FAILING
     n_obj, n_columns = sampler.problem.n_obj, claimed.shape[1]
     values = np.stack([claimed, first[:, :n_columns], second[:, :n_columns]])[:, ~failed]
     rounding = 1e-9 * np.abs(values).max(axis=(0, 1))

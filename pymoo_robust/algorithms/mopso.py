@@ -17,6 +17,7 @@ from pymoo_robust.algorithms.output import RobustOutput
 from pymoo_robust.operators.dominance import dominates
 from pymoo_robust.operators.grid import choose_leaders, thin_out
 from pymoo_robust.operators.populations import column, notes, population_of, violations
+from pymoo_robust.operators.termination import call_limit
 from pymoo_robust.problems.reduction import FAILED
 from pymoo_robust.problems.sampler import FailedEvaluationWarning
 from pymoo_robust.uncertainty.arguments import number, whole_number
@@ -121,7 +122,8 @@ class MOPSO(Algorithm):
         return self._particles(self._mutated(moved))
 
     def _n_moving(self) -> int:
-        return len(self.pop)
+        calls_left = call_limit(self.termination) - self.evaluator.n_eval
+        return max(1, int(min(len(self.pop), calls_left)))
 
     def _mutated(self, X: np.ndarray) -> np.ndarray:
         """Redraw one variable of some particles; both their share and the reach fade."""
@@ -137,7 +139,7 @@ class MOPSO(Algorithm):
         return X
 
     def _particles(self, X: np.ndarray) -> Population:
-        particles = population_of(np.where(self._space.real, X, np.rint(X)))
+        particles = population_of(self._space.rounded(np.asarray(X, dtype=float)))
         if type(self.repair) is NoRepair:
             return particles
         return self.repair(self.problem, particles, random_state=self.random_state)

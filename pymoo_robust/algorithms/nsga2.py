@@ -17,6 +17,7 @@ from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.operators.selection.tournament import TournamentSelection
+from pymoo.util.optimum import filter_optimum
 
 from pymoo_robust.algorithms.base import RobustAlgorithm, require_bounds
 from pymoo_robust.operators.mating import ArrayMating, array_tournament
@@ -49,7 +50,7 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
             survival=survival or ArraySurvival(),
             **options,
         )
-        self._has_own_variation = bool(crossover or mutation)
+        self._n_own_operators = bool(crossover) + bool(mutation)
         if options.get("mating") is None:
             stock = self.mating
             self.mating: Any = ArrayMating(**vars(stock))
@@ -63,7 +64,8 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         if space.variables is not None:
             self._use_mixed_operators()
             return
-        if type(self.initialization.sampling) is FloatRandomSampling:
+        varies_by_default = isinstance(self.mating, ArrayMating) and self._n_own_operators < 2
+        if varies_by_default or type(self.initialization.sampling) is FloatRandomSampling:
             require_bounds(self, space)
         if not space.real.all() and type(self.mating.repair) is NoRepair:
             self.repair = self.initialization.repair = self.mating.repair = _Rounding(space)
@@ -76,7 +78,7 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         if type(start.eliminate_duplicates) is DefaultDuplicateElimination:
             start.eliminate_duplicates = MixedVariableDuplicateElimination()
         if isinstance(self.mating, ArrayMating):
-            if self._has_own_variation:
+            if self._n_own_operators:
                 raise ValueError(
                     "crossover= and mutation= do not apply to mixed variables; pass "
                     "mating=MixedVariableMating(crossover={...}, mutation={...}) instead"
@@ -96,9 +98,9 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         self.pop = self._survivors(infills, len(infills))
 
-    def infill(self) -> Population | None:
+    def _candidates(self) -> Population | None:
         if not self.is_initialized:
-            return super().infill()
+            return super()._candidates()
         off = self._infill()
         if off is not None:  # as pymoo does, but without its slow `set`
             for individual in off.tolist():
@@ -135,8 +137,10 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         self.opt = self._best_of(self.pop)
 
     def _best_of(self, ranked: Population) -> Population:
-        cv = violations(ranked)
-        best = (cv == 0) & (notes(ranked, "rank") == 0)
+        cv, rank = violations(ranked), notes(ranked, "rank")
+        if np.isnan(rank[cv == 0]).any():  # a survival of the user's need not rank
+            return filter_optimum(ranked)
+        best = (cv == 0) & (rank == 0)
         return ranked[best if best.any() else [np.argmin(cv)]]
 
 
@@ -145,7 +149,7 @@ class _Rounding(Repair):
 
     def __init__(self, space: Space) -> None:
         super().__init__()
-        self.real = space.real
+        self.space = space
 
     def _do(self, problem: Problem, X: np.ndarray, **kwargs: Any) -> np.ndarray:
-        return np.where(self.real, X, np.rint(X)) if self.real.any() else np.rint(X).astype(int)
+        return self.space.rounded(X)

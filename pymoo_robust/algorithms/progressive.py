@@ -14,12 +14,13 @@ from pymoo_robust.operators.populations import column, notes, set_notes, set_out
 from pymoo_robust.operators.termination import call_limit
 from pymoo_robust.problems.reduction import FAILED, as_outputs
 from pymoo_robust.problems.sampler import Fresh
-from pymoo_robust.uncertainty.stencils import stencil
+from pymoo_robust.uncertainty.stencils import opposite_corners, stencil
 
 _CHECK_EVERY = 5  # generations
 _N_CHECKED = 16  # designs; twice as many once a check has disagreed
-_GENERATIONS_TO_CHECK = 6  # pays for the dearest check and the comparison that may follow
+_GENERATIONS_TO_CHECK = 8  # pays for the dearest check and the comparison that may follow
 _GENERATIONS_PER_SAMPLE = 40  # checks see only survivors, so the offsets also grow with age
+_MAX_GUARDS = 16
 _ESTIMATE_SHARE = 0.05  # of the budget
 _MAX_ESTIMATE_SAMPLES = 256
 
@@ -29,6 +30,10 @@ class _Growth(NamedTuple):
 
     generations: int
     max_samples: int
+
+    def allows(self, n_samples: int, first_size: int, generations_left: float) -> bool:
+        has_room = n_samples < max(self.max_samples, 2 * first_size)
+        return has_room and generations_left >= self.generations
 
 
 _GROWTH = {Disagreement.MILD: _Growth(40, 32), Disagreement.GRAVE: _Growth(12, 256)}
@@ -76,6 +81,8 @@ class ProgressiveNSGA2(RobustNSGA2):
         useful = max(each.useful_samples for each in self._reduction.per_column(self._sampler))
         self._first_size = self._sampler.checked_n_samples(2 * math.ceil(useful / 2))
         self._offsets = stencil(self._sampler.tolerances, self._first_size, self.random_state)
+        # Offsets at the edge of the tolerances, at which a design must only not fail.
+        self._guards = self._offsets[:0]
         self._with_nominal = problem.n_eq_constr > 0
         self._next_check = _CHECK_EVERY
         self._n_checked = _N_CHECKED
@@ -89,17 +96,23 @@ class ProgressiveNSGA2(RobustNSGA2):
         return {"n_samples": self.n_samples}
 
     def _calls_per_design(self) -> int:
-        return self.n_samples + self._with_nominal
+        return self.n_samples + len(self._guards) + self._with_nominal
 
     def _values(self, X: np.ndarray, offsets: np.ndarray | Fresh) -> np.ndarray:
-        chunks = self._sampler.chunks(X, offsets, with_nominal=self._with_nominal, algorithm=self)
+        """Reduced values (n, n_outputs); shared offsets must pass the guards too."""
         first = int(self._with_nominal)
-        parts = [self._reduction.reduce(self._sampler, c[:, first:], c[:, 0]) for c in chunks]
+        if isinstance(offsets, Fresh):
+            end = first + offsets.n_samples
+        else:
+            end, offsets = first + len(offsets), np.vstack([offsets, self._guards])
+        parts = []
+        for c in self._sampler.chunks(X, offsets, with_nominal=self._with_nominal, algorithm=self):
+            parts.append(self._reduction.reduce(self._sampler, c[:, first:end], c[:, 0]))
+            parts[-1][np.isnan(c[:, end:, 0]).any(axis=1)] = np.nan
         return np.vstack(parts)
 
     def _evaluate(self, pop: Population) -> None:
-        values = self._values(column(pop, "X"), self._offsets)
-        set_outputs(pop, as_outputs(self._sampler, values))
+        set_outputs(pop, as_outputs(self._sampler, self._values(column(pop, "X"), self._offsets)))
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         super()._advance(infills, **kwargs)
@@ -116,15 +129,16 @@ class ProgressiveNSGA2(RobustNSGA2):
         if found is Disagreement.NONE:
             return
         self._n_checked = 2 * _N_CHECKED
-        growth = _GROWTH[found]
-        has_room = self.n_samples < max(growth.max_samples, 2 * self._first_size)
-        if has_room and generations_left >= growth.generations:
+        if found is not Disagreement.MILD:
+            self._next_check = self.n_gen + 1
+        if found is Disagreement.FAILING:
+            corners = opposite_corners(self._sampler.tolerances, self.random_state)
+            self._guards = np.vstack([self._guards, corners])[-_MAX_GUARDS:]
+        elif _GROWTH[found].allows(self.n_samples, self._first_size, generations_left):
             self._grow()
         else:
             tolerances = self._sampler.tolerances
             self._offsets = tolerances.draw("symmetric", self.n_samples, self.random_state)[0]
-        if found is Disagreement.GRAVE:
-            self._next_check = self.n_gen + 1
         self._compare_again()
 
     def _grow(self) -> None:
@@ -166,7 +180,7 @@ class ProgressiveNSGA2(RobustNSGA2):
 
     def _closing_calls(self) -> int:
         n_designs = max(self.pop_size, len(self.pop) if self.pop is not None else 0)
-        n_samples = self._n_deciding_samples() + self._with_nominal
+        n_samples = self._n_deciding_samples() + len(self._guards) + self._with_nominal
         return n_designs * (n_samples + math.prod(self._estimate_shape()))
 
     def _close(self) -> None:
@@ -175,17 +189,25 @@ class ProgressiveNSGA2(RobustNSGA2):
         # A last choice on unseen offsets stops a few lucky latecomers from hiding the rest.
         offsets = stencil(self._sampler.tolerances, self._n_deciding_samples(), self.random_state)
         _replace_objectives(finalists, self._values(column(finalists, "X"), offsets))
-        best = self._best_of(self._survivors(finalists, len(finalists)))
+        # Should the best fail in the estimate, the next best stand in.
+        while len(finalists):
+            best = self._best_of(self._survivors(finalists, len(finalists)))
+            sound = self._estimated(best)
+            self.opt = best[sound] if sound.any() else best[:1]
+            if sound.any():
+                return
+            finalists = finalists[~np.isin(finalists, best)]
 
+    def _estimated(self, pop: Population) -> np.ndarray:
+        """Give `pop` the independent estimate, and return which of them did not fail in it."""
         n_batches, batch_size = self._estimate_shape()
         batch = Fresh(batch_size, "symmetric", self.random_state)
         F, stderr, p_feasible = independent_estimate(
-            self._sampler, self._reduction, column(best, "X"), batch, n_batches, algorithm=self
+            self._sampler, self._reduction, column(pop, "X"), batch, n_batches, algorithm=self
         )
-        set_notes(best, F_stderr=stderr, p_feasible=p_feasible)
-        _replace_objectives(best, F)
-        failed = np.isnan(F[:, 0])
-        self.opt = best[:1] if failed.all() else best[~failed]
+        set_notes(pop, F_stderr=stderr, p_feasible=p_feasible)
+        _replace_objectives(pop, F)
+        return ~np.isnan(F[:, 0])
 
 
 def _replace_objectives(pop: Population, values: np.ndarray) -> None:

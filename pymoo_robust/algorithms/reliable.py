@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import moocore
 import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -13,6 +12,7 @@ from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.reliable_survival import reliable_first
+from pymoo_robust.operators.survival import pareto_ranks
 from pymoo_robust.operators.termination import generation_limit
 from pymoo_robust.problems.reduction import FAILED
 from pymoo_robust.uncertainty.arguments import flag
@@ -73,9 +73,15 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
         self._averages.evaluate(pop, self.random_state if self._jitters else None, algorithm=self)
 
     def _infill(self) -> Population | None:
-        if self._jitters and self.n_gen >= generation_limit(self.termination):
-            return self.pop[:0]  # this generation's calls go to the nominal values
-        return super()._infill()
+        return self.pop.copy() if self._is_nominal_generation() else super()._infill()
+
+    def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
+        if not self._is_nominal_generation():
+            super()._advance(infills, **kwargs)
+
+    def _is_nominal_generation(self) -> bool:
+        """Whether this is the last generation, whose calls go to the survivors' nominal values."""
+        return self._jitters and self.n_gen >= generation_limit(self.termination)
 
     def _survivors(self, pop: Population, n_survive: int) -> Population:
         self._averages.refresh(pop)
@@ -87,8 +93,7 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
         feasible = pop[violations(pop) == 0]
         if len(feasible) == 0:
             return False
-        F = column(feasible, "F")
-        is_best = F[:, 0] == F.min() if F.shape[1] == 1 else moocore.is_nondominated(F)
+        is_best = pareto_ranks(column(feasible, "F")) == 0
         lacking = math.floor(self.zeta) + 1 - notes(feasible, "n_neighbours").astype(int)
         X = np.repeat(column(feasible, "X"), np.maximum(lacking, 0) * is_best, axis=0)
         X = X[: self._affordable(min(len(X), self.window // 2))]

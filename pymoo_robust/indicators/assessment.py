@@ -1,10 +1,12 @@
 """Checking designs on fresh samples before they are built."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pymoo.core.problem import Problem
+from pymoo.core.result import Result
 
 from pymoo_robust.indicators.sampling import judging_seed, own_sampler
 from pymoo_robust.problems.designs import checked_designs
@@ -93,7 +95,7 @@ def assess(
     Args:
         problem: The nominal problem, or a wrapper of it.
         X: Designs: (n, n_var), a Population or a Result.
-        perturbation: The tolerances; None takes the problem's own.
+        perturbation: The tolerances; None takes the problem's own, or else those of a Result's run.
         n_samples: Samples for each design, at least 2.
         seed: Seeds the samples.
         on_failure: "warn" counts NaN or inf as infeasible; "raise" stops with a ValueError.
@@ -104,6 +106,8 @@ def assess(
         >>> report.nominal[:, 1].round(1), report.mean[:, 1].round(1)
         (array([1.1, 1.3]), array([2. , 1.4]))
     """
+    if perturbation is None and isinstance(X, Result):
+        perturbation = _perturbation_for_result(problem, X)
     sampler = own_sampler(problem, perturbation, on_failure)
     n_samples = sampler.checked_n_samples(whole_number("n_samples", n_samples, 2))
     X = checked_designs(X, sampler.space)
@@ -111,6 +115,20 @@ def assess(
     parts = [_summary(sampler, values) for values in sampler.chunks(X, offsets, with_nominal=True)]
     fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return Assessment(X=X.copy(), n_samples=n_samples, **fields)
+
+
+def _perturbation_for_result(problem: Problem, res: Result) -> Perturbation | None:
+    own = getattr(problem, "perturbation", None)
+    used = getattr(res.algorithm, "perturbation", None) or getattr(
+        res.problem, "perturbation", None
+    )
+    if own is not None and used is not None and repr(own) != repr(used):
+        warnings.warn(
+            f"assessing under the problem's {own!r}, but the run used {used!r}; pass "
+            "perturbation= to choose",
+            stacklevel=3,
+        )
+    return own or used
 
 
 def _summary(sampler: Sampler, values: np.ndarray) -> dict[str, np.ndarray]:

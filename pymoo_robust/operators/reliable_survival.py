@@ -3,9 +3,13 @@
 from typing import Any
 
 import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.nsga3 import NSGA3
+from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.survival import Survival
+from pymoo.util.optimum import filter_optimum
 
 from pymoo_robust.operators.archive import (
     DEFAULT_MATCH,
@@ -78,6 +82,11 @@ class ReliableDominanceSurvival(Survival):
     ) -> Population:
         algorithm = kwargs.get("algorithm")
         if self._averages is None or not getattr(algorithm, "is_initialized", True):
+            if isinstance(algorithm, NSGA3 | SPEA2):
+                raise TypeError(
+                    f"{type(algorithm).__name__} depends on its own survival; use "
+                    "ReliableDominanceSurvival in NSGA2"
+                )
             sampler = Sampler(problem, self.perturbation, self.on_failure)
             self._reduction.per_column(sampler)
             self._averages = ImplicitAverages(sampler, self._reduction, self.window, self.match)
@@ -89,7 +98,9 @@ class ReliableDominanceSurvival(Survival):
             algorithm.data["F_kind"] = f"implicit {self._reduction.describe()}"
             if not self._has_warned and _may_end(algorithm):
                 remedy = "run longer, use ReliableNSGA2(top_up=True), or use ProgressiveNSGA2."
-                best = kept[notes(kept, "rank") == 0]
+                # Only NSGA2 takes its result from the ranks; the others ignore reliability.
+                is_ranked = isinstance(algorithm, NSGA2)
+                best = kept[notes(kept, "rank") == 0] if is_ranked else filter_optimum(kept, True)
                 self._has_warned = warn_if_few_neighbours(best, self.zeta, remedy)
         return kept
 

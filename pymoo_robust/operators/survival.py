@@ -36,6 +36,7 @@ def survivors(
         F: The values to sort by, (n, n_obj).
         preferred: A mask (n,) of designs that rank ahead of all other feasible ones.
     """
+    n_survive = min(n_survive, len(pop))
     rank = _ranks(F, violations(pop), preferred)
     crowding = np.full(len(pop), np.inf)
     last = np.partition(rank, n_survive - 1)[n_survive - 1]
@@ -46,6 +47,11 @@ def survivors(
     kept = pop[chosen]
     set_notes(kept, rank=rank[chosen], crowding=crowding[chosen])
     return kept
+
+
+def pareto_ranks(F: np.ndarray) -> np.ndarray:
+    """The number of each row's front, from 0; moocore does not take a single objective."""
+    return _order(F) if F.shape[1] == 1 else moocore.pareto_rank(F)
 
 
 def _crowding(F: np.ndarray) -> np.ndarray:
@@ -62,14 +68,13 @@ def _crowding(F: np.ndarray) -> np.ndarray:
 
 def _ranks(F: np.ndarray, cv: np.ndarray, preferred: np.ndarray | None) -> np.ndarray:
     feasible = cv == 0
-    if preferred is None and F.shape[1] > 1 and feasible.all():
-        return moocore.pareto_rank(F)
+    if preferred is None and feasible.all():
+        return pareto_ranks(F)
     tiers = [feasible] if preferred is None else [feasible & preferred, feasible & ~preferred]
     rank = np.zeros(len(F), dtype=int)
     first = 0
     for tier in filter(np.any, tiers):
-        values = F[tier]
-        rank[tier] = first + (_order(values) if F.shape[1] == 1 else moocore.pareto_rank(values))
+        rank[tier] = first + pareto_ranks(F[tier])
         first = rank.max() + 1
     if not feasible.all():
         rank[~feasible] = first + _order(cv[~feasible])

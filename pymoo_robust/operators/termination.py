@@ -34,21 +34,23 @@ class CallBudget(Termination):
     def __init__(self, n: float) -> None:
         super().__init__()
         self.n = whole_number("n", int(n) if isinstance(n, float) and n.is_integer() else n)
-        self._spent = 0
+        self._spent: int | None = None
 
     def _update(self, algorithm: Algorithm) -> float:
         spent = calls_made(algorithm)
-        next_step, self._spent = spent - self._spent, spent
+        before, self._spent = self._spent, spent
         if getattr(algorithm, "keeps_call_limit", False):
             return spent / self.n
-        if algorithm.n_gen == 1:
-            if spent > self.n:
-                raise ValueError(
-                    f"the first generation took {spent:,} calls, more than CallBudget({self.n}); "
-                    "raise the budget, or lower pop_size or n_samples"
-                )
-            if n_offsprings := getattr(algorithm, "n_offsprings", None):
-                next_step = n_offsprings * getattr(algorithm.problem, "calls_per_design", 1)
+        if algorithm.n_gen == 1 and spent > self.n:
+            raise ValueError(
+                f"the first generation took {spent:,} calls, more than CallBudget({self.n}); "
+                "raise the budget, or lower pop_size or n_samples"
+            )
+        if before is None:  # no generation of offspring has been seen yet
+            n_designs = getattr(algorithm, "n_offsprings", None) or len(algorithm.pop)
+            next_step = n_designs * getattr(algorithm.problem, "calls_per_design", 1)
+        else:
+            next_step = spent - before
         return 1.0 if spent + next_step > self.n else spent / self.n
 
 

@@ -45,6 +45,13 @@ class Space:
         names: list[Any] = list(self.variables or range(self.n_var))
         return [name for name, chosen in zip(names, mask, strict=True) if chosen]
 
+    def rounded(self, X: np.ndarray) -> np.ndarray:
+        """Designs (n, n_var) with each integer variable at the nearest whole value in bounds."""
+        if X.dtype.kind in "iub":
+            return X
+        whole = np.clip(np.rint(X), np.ceil(self.xl), np.floor(self.xu))
+        return np.where(self.real, X, whole) if self.real.any() else whole.astype(int)
+
     def to_numbers(self, X: Any) -> np.ndarray:
         """Designs as floats of shape (n, n_var); a choice becomes the index of its option."""
         if self.variables is None:

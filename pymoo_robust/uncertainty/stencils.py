@@ -6,6 +6,7 @@ from pymoo_robust.uncertainty.perturbations import Normal, Uniform
 from pymoo_robust.uncertainty.tolerances import Tolerances
 
 _TRIES = 16
+_EDGE = 0.499  # in probability from the median: 99.8% of a tolerance, or 3.1 deviations
 
 
 def stencil(tolerances: Tolerances, n_samples: int, rng: np.random.Generator) -> np.ndarray:
@@ -28,3 +29,9 @@ def stencil(tolerances: Tolerances, n_samples: int, rng: np.random.Generator) ->
         active = tolerances.active
         offsets[:, active] *= tolerances.moments()[1][active] / offsets[:, active].std(axis=0)
     return offsets
+
+
+def opposite_corners(tolerances: Tolerances, rng: np.random.Generator) -> np.ndarray:
+    """A random corner of the tolerances and its mirror image, (2, n_var)."""
+    corner = rng.choice([-_EDGE, _EDGE], size=len(tolerances.parameters))
+    return tolerances.at(0.5 + np.array([corner, -corner]))

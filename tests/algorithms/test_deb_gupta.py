@@ -3,6 +3,7 @@ import multiprocessing
 import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.spea2 import SPEA2Survival
 from pymoo.core.evaluator import Evaluator, VoidEvaluator
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.operators.crossover.sbx import SBX
@@ -38,6 +39,11 @@ def test_type_two_keeps_nominal_values_and_leaves_the_sensitive_valley(survival)
     change = np.linalg.norm(problem.meof(res.X) - res.F, axis=1) / np.linalg.norm(res.F, axis=1)
     assert change.max() < 0.22
     assert np.median(res.X[:, 1]) == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_survival_that_sets_no_rank_still_gives_the_whole_front():
+    res = minimize(Bowls(), NSGA2DTI(20, survival=SPEA2Survival()), ("n_gen", 15), seed=1)
+    assert len(res.X) > 10
 
 
 def test_the_progress_table_holds_the_exact_igd_meof(capsys):

@@ -8,6 +8,9 @@ import pytest
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.repair import Repair
 from pymoo.core.termination import TerminateIfAny
+from pymoo.operators.crossover.ux import UX
+from pymoo.operators.mutation.bitflip import BFM
+from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as stock_problem
 from pymoo.termination import get_termination
@@ -235,10 +238,30 @@ def test_mixed_variables(make):
 def test_integer_variables_stay_whole(make):
     class Counted(Bowls):
         def constrain(self, X, out):
-            assert (X[:, 1] == np.rint(X[:, 1])).all()
+            assert set(X[:, 1]) <= {0, 1, 2}
 
-    res = run(Counted(vtype=[float, int]), make())
-    assert set(res.X[:, 1]) <= {-1, 0, 1, 2}
+    assert len(run(Counted(vtype=[float, int], xl=-0.9, xu=2.9), make()).X) > 1
+
+
+@genetic
+@pytest.mark.filterwarnings("ignore:.*no real variables")
+def test_binary_variables_with_fewer_designs_than_places(make):
+    operators = {"sampling": BinaryRandomSampling(), "crossover": UX(), "mutation": BFM()}
+    res = run(Bowls(n_var=3, vtype=bool, xl=0, xu=1), make(**operators), 4)
+    assert res.X.dtype == bool
+    assert len(res.X) == 8
+
+
+@every
+def test_a_finished_run_goes_on_under_a_larger_budget(make):
+    problem = Bowls()
+    algorithm = minimize(problem, make(), ("n_eval", 1000), seed=1).algorithm
+    algorithm.termination = get_termination("n_eval", problem.calls)
+    with pytest.raises(ValueError, match="too small to go on"):
+        algorithm.run()
+    algorithm.termination = get_termination("n_eval", 2000)
+    algorithm.run()
+    assert 1800 < problem.calls <= 2000
 
 
 @every
@@ -281,7 +304,9 @@ def test_bad_arguments_are_named(make):
     with pytest.raises(ValueError, match=r"no perturbation.*Uniform\(ratio=0.05\)"):
         run(stock_problem("zdt1"), make())
     with pytest.raises(ValueError, match="needs finite bounds"):
-        run(Bowls(xl=None, xu=None), make())
+        run(Bowls(xu=np.inf), make(sampling=np.eye(2)))
+    with pytest.raises(TypeError, match="not to minimize"):
+        run(Bowls(), make(), measure=WorstCase())
     with pytest.raises(ValueError, match="measure lists 1 measures"):
         run(Bowls(), make(measure=[Mean()]))
     with pytest.raises(TypeError, match="perturbed twice"):

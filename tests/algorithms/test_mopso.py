@@ -58,6 +58,12 @@ def test_it_runs_a_wrapper_within_a_budget_of_calls(capsys):
     assert problem.calls == int(capsys.readouterr().out.splitlines()[-1].split("|")[1]) == 400
 
 
+def test_the_last_generation_is_shortened_to_the_budget():
+    problem = Bowls()
+    minimize(problem, MOPSO(), ("n_eval", 250), seed=1)
+    assert problem.calls == 250
+
+
 def test_bad_input_is_named():
     with pytest.raises(TypeError, match="mixed variables"):
         minimize(Mixed(), MOPSO(), ("n_gen", 2))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pymoo.core.problem import Problem
+from pymoo.core.termination import NoTermination, TerminateIfAny
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as stock_problem
 from pymoo.termination import get_termination
@@ -125,15 +126,39 @@ def test_a_run_of_unknown_length_also_ends_with_the_estimate():
     assert res.F_stderr.shape == res.F.shape
 
 
-def test_a_front_along_the_edge_of_a_failing_region_survives_the_estimate():
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("normal", [(0, 1), (-0.5, 1)], ids=["straight", "oblique"])
+def test_a_front_along_the_edge_of_a_failing_region_keeps_its_distance(normal, seed):
     class Cliff(Bowls):
         def constrain(self, X, out):
-            out["F"][X[:, 1] < 1.2] = np.nan
+            out["F"][X @ normal < 1.2] = np.nan
 
+    problem = Cliff()
     with pytest.warns(FailedEvaluationWarning):
-        res = minimize(Cliff(), ProgressiveNSGA2(40), ("n_eval", 30_000), seed=1)
+        res = minimize(problem, ProgressiveNSGA2(40), ("n_eval", 8000), seed=seed)
+        assert np.median(assess(problem, res).p_failed) < 0.05
     assert len(res.X) >= 10
-    assert np.median(res.X[:, 1]) > 1.29
+    assert res.algorithm.evaluator.n_eval <= 8000
+
+
+def test_the_next_best_designs_stand_in_for_those_that_fail_in_the_estimate():
+    class Cliff(Bowls):
+        def constrain(self, X, out):
+            out["F"][X[:, 0] < 1.2] = np.nan
+
+    # Only the outermost 7% of the tolerance fails at 1.285, which six strata do not reach.
+    algorithm = ProgressiveNSGA2(2, sampling=np.array([[1.285], [2.0]]))
+    budget = TerminateIfAny(get_termination("n_gen", 1), get_termination("n_eval", 10_000))
+    with pytest.warns(FailedEvaluationWarning):
+        assert minimize(Cliff(n_var=1), algorithm, budget, seed=1).X.tolist() == [[2.0]]
+
+
+def test_an_open_ended_loop_gets_the_estimate_by_finalising():
+    algorithm = ProgressiveNSGA2(10).setup(Bowls(), termination=NoTermination(), seed=1)
+    algorithm.next()
+    assert (algorithm.result().F_kind, algorithm.result().F_stderr) == ("sampled mean", None)
+    algorithm.finalize()
+    assert algorithm.result().F_stderr.min() > 0
 
 
 @pytest.mark.parametrize("algorithm_class", [NSGA2DTI, ProgressiveNSGA2])

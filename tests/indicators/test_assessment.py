@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
+from pymoo.optimize import minimize
 
-from pymoo_robust import FailedEvaluationWarning, SampledMEOF, Uniform, assess, get_problem
+from pymoo_robust import (
+    NSGA2DTI,
+    FailedEvaluationWarning,
+    SampledMEOF,
+    Uniform,
+    assess,
+    get_problem,
+)
 from tests.sample_problems import Bowls, Crashing, Fenced, Mixed, Pinned
 
 
@@ -42,6 +50,15 @@ def test_wrappers_mixed_designs_and_empty_results():
     np.testing.assert_allclose(report.mean, [[0.5, 3.5]], atol=0.01)
     assert robust.n_calls == 0
     assert assess(robust, None).to_frame().shape == (0, 12)
+
+
+def test_a_result_brings_the_perturbation_of_its_run():
+    problem, narrow = Bowls(), Uniform(radius=0.001)
+    res = minimize(problem, NSGA2DTI(10, perturbation=narrow), ("n_gen", 1), seed=1)
+    with pytest.warns(UserWarning, match="but the run used"):
+        np.testing.assert_array_equal(assess(problem, res).std, assess(problem, res.X).std)
+    del problem.perturbation
+    np.testing.assert_array_equal(assess(problem, res).std, assess(problem, res.X, narrow).std)
 
 
 def test_it_prints_as_a_table():

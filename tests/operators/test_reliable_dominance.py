@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.termination import Termination
@@ -107,6 +109,14 @@ def test_a_stock_run_without_reliable_designs_warns_once(termination):
     with pytest.warns(FewNeighboursWarning, match="top_up=True") as caught:
         minimize(get_problem("rtp1", n_var=30, delta=1e-6), stock(), termination, seed=1)
     assert len(caught) == 1
+
+
+def test_other_stock_algorithms_are_warned_of_an_unreliable_result_or_refused():
+    problem = Bowls(n_var=4, radius=0.25)
+    with pytest.warns(FewNeighboursWarning):
+        minimize(problem, SMSEMOA(50, survival=ReliableDominanceSurvival()), ("n_gen", 6), seed=1)
+    with pytest.raises(TypeError, match="depends on its own survival"):
+        minimize(problem, SPEA2(survival=ReliableDominanceSurvival()), ("n_gen", 2))
 
 
 def test_a_negative_zeta_and_a_missing_perturbation_are_named():

@@ -26,6 +26,14 @@ def test_a_stock_algorithm_stops_after_the_last_generation_that_fits(algorithm, 
         assert problem.calls == n_runs * calls
 
 
+def test_a_stock_run_goes_on_under_a_new_budget():
+    problem = Bowls()
+    algorithm = minimize(SampledMEOF(problem, n_samples=10), NSGA2(20), CallBudget(1000)).algorithm
+    algorithm.termination = CallBudget(2000)
+    algorithm.run()
+    assert problem.calls == 2000
+
+
 def test_without_a_wrapper_a_call_is_a_design():
     problem = Bowls()
     minimize(problem, NSGA2(20), CallBudget(1e2), seed=1)
