@@ -24,6 +24,7 @@ from pymoo_robust.operators.mating import ArrayMating, array_tournament
 from pymoo_robust.operators.populations import column, notes, population_of, violations
 from pymoo_robust.operators.survival import ArraySurvival
 from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.space import Space
 
 
@@ -41,6 +42,8 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         survival: Any = None,
         **options: Any,
     ) -> None:
+        if isinstance(pop_size, Perturbation):
+            raise TypeError(f"pass it by keyword: {type(self).__name__}(perturbation={pop_size!r})")
         super().__init__(
             pop_size=whole_number("pop_size", pop_size, 2),
             sampling=FloatRandomSampling() if sampling is None else sampling,

@@ -1,6 +1,7 @@
 """NSGA-II on a small shared set of offsets that grows when it proves too small."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _N_CHECKED = 16  # designs; twice as many once a check has disagreed
 _GENERATIONS_TO_CHECK = 8  # pays for the dearest check and the comparison that may follow
 _GENERATIONS_PER_SAMPLE = 40  # checks see only survivors, so the offsets also grow with age
 _MAX_GUARDS = 16
+_FEW_GENERATIONS = 10
 _ESTIMATE_SHARE = 0.05  # of the budget
 _MAX_ESTIMATE_SAMPLES = 256
 
@@ -184,6 +186,13 @@ class ProgressiveNSGA2(RobustNSGA2):
         return n_designs * (n_samples + math.prod(self._estimate_shape()))
 
     def _close(self) -> None:
+        if self._affordable(1) == 0 and self.n_gen < _FEW_GENERATIONS:
+            warnings.warn(
+                f"the budget ran out in generation {self.n_gen}, at {self._calls_per_design()} "
+                "calls for each design, so the search has hardly begun; raise the budget, lower "
+                "pop_size, or use a less extreme tail",
+                stacklevel=2,
+            )
         # Copies, so that a run that is taken up again still compares on its own offsets.
         finalists = Population([individual.copy() for individual in self.pop])
         # A last choice on unseen offsets stops a few lucky latecomers from hiding the rest.

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import moocore
 import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -12,7 +13,6 @@ from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.reliable_survival import reliable_first
-from pymoo_robust.operators.survival import pareto_ranks
 from pymoo_robust.operators.termination import generation_limit
 from pymoo_robust.problems.reduction import FAILED
 from pymoo_robust.uncertainty.arguments import flag
@@ -93,7 +93,7 @@ class ReliableNSGA2(ImplicitAlgorithm, RobustNSGA2):
         feasible = pop[violations(pop) == 0]
         if len(feasible) == 0:
             return False
-        is_best = pareto_ranks(column(feasible, "F")) == 0
+        is_best = moocore.is_nondominated(column(feasible, "F"), keep_weakly=True)
         lacking = math.floor(self.zeta) + 1 - notes(feasible, "n_neighbours").astype(int)
         X = np.repeat(column(feasible, "X"), np.maximum(lacking, 0) * is_best, axis=0)
         X = X[: self._affordable(min(len(X), self.window // 2))]

@@ -73,10 +73,14 @@ class Assessment:
 
     def __repr__(self) -> str:
         table = self.to_frame().to_string(max_rows=_SHOWN_ROWS, float_format="{:.4g}".format)
-        return f"{self.n_samples:,} fresh samples for each design, {len(self)} in all\n{table}"
+        return f"{self._caption()}\n{table}"
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html(max_rows=_SHOWN_ROWS, float_format="{:.4g}".format)
+        table = self.to_frame().to_html(max_rows=_SHOWN_ROWS, float_format="{:.4g}".format)
+        return f"<p>{self._caption()}</p>{table}"
+
+    def _caption(self) -> str:
+        return f"{self.n_samples:,} fresh samples for each design, {len(self)} in all"
 
 
 def assess(

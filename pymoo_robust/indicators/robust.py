@@ -150,11 +150,7 @@ class RobustIndicator(Indicator):
 
 
 def _non_dominated(F: np.ndarray) -> np.ndarray:
-    if len(F) < 2:
-        return F
-    if F.shape[1] == 1:
-        return F[F[:, 0] == F.min()]
-    return F[moocore.is_nondominated(F, keep_weakly=True)]
+    return F[moocore.is_nondominated(F, keep_weakly=True)] if len(F) > 1 else F
 
 
 def is_maximised(indicator: Any) -> bool:

@@ -107,8 +107,8 @@ def warn_if_few_neighbours(best: Population, zeta: float, remedy: str) -> bool:
     if np.mean(counts > needed) >= 0.5:
         return False
     warnings.warn(
-        f"The best designs are not reliable: {np.sum(counts <= needed)} of {len(counts)} have at "
-        f"most {needed:g} archived evaluations in their box, so their F is close to a single "
+        f"The best designs are not reliable: {np.sum(counts <= needed)} of {len(counts)} have a "
+        f"neighbour count of at most {needed:g}, so their F is close to a single "
         f"evaluation and is not a robust value. To get one, {remedy}",
         FewNeighboursWarning,
         stacklevel=2,

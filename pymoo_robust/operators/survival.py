@@ -49,11 +49,6 @@ def survivors(
     return kept
 
 
-def pareto_ranks(F: np.ndarray) -> np.ndarray:
-    """The number of each row's front, from 0; moocore does not take a single objective."""
-    return _order(F) if F.shape[1] == 1 else moocore.pareto_rank(F)
-
-
 def _crowding(F: np.ndarray) -> np.ndarray:
     """The same distances as pymoo's `calc_crowding_distance`, in a third of the time."""
     total = np.zeros(len(F))
@@ -69,17 +64,13 @@ def _crowding(F: np.ndarray) -> np.ndarray:
 def _ranks(F: np.ndarray, cv: np.ndarray, preferred: np.ndarray | None) -> np.ndarray:
     feasible = cv == 0
     if preferred is None and feasible.all():
-        return pareto_ranks(F)
+        return moocore.pareto_rank(F)
     tiers = [feasible] if preferred is None else [feasible & preferred, feasible & ~preferred]
     rank = np.zeros(len(F), dtype=int)
     first = 0
     for tier in filter(np.any, tiers):
-        rank[tier] = first + pareto_ranks(F[tier])
+        rank[tier] = first + moocore.pareto_rank(F[tier])
         first = rank.max() + 1
     if not feasible.all():
-        rank[~feasible] = first + _order(cv[~feasible])
+        rank[~feasible] = first + np.unique(cv[~feasible], return_inverse=True)[1]
     return rank
-
-
-def _order(values: np.ndarray) -> np.ndarray:
-    return np.unique(values.ravel(), return_inverse=True)[1]

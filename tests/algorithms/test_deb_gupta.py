@@ -87,6 +87,11 @@ def test_an_evaluators_callback_is_kept_and_another_evaluator_refused():
         minimize(Bowls(), NSGA2DTI(evaluator=VoidEvaluator()), ("n_gen", 3))
 
 
+def test_a_perturbation_in_the_place_of_pop_size_is_explained():
+    with pytest.raises(TypeError, match=r"NSGA2DTI\(perturbation=Uniform"):
+        NSGA2DTI(Uniform(ratio=0.1))
+
+
 def test_array_operators_on_mixed_variables_are_refused():
     with pytest.raises(ValueError, match="MixedVariableMating"):
         minimize(Mixed(), NSGA2DTI(crossover=SBX()), ("n_gen", 2))

@@ -55,6 +55,7 @@ def test_it_is_not_fooled_where_fixed_offsets_are(trap):
     assert n_solved(fixed, 20_000) <= 1
 
 
+@pytest.mark.filterwarnings("ignore:the budget ran out")
 def test_the_result_is_unbiased_with_honest_errors_even_where_the_search_is_fooled():
     problem = Interactions()  # its errors are symmetric, as a test of their mean needs
     runs = [minimize(problem, ProgressiveNSGA2(), ("n_eval", 3000), seed=s) for s in range(30)]
@@ -151,6 +152,11 @@ def test_the_next_best_designs_stand_in_for_those_that_fail_in_the_estimate():
     budget = TerminateIfAny(get_termination("n_gen", 1), get_termination("n_eval", 10_000))
     with pytest.warns(FailedEvaluationWarning):
         assert minimize(Cliff(n_var=1), algorithm, budget, seed=1).X.tolist() == [[2.0]]
+
+
+def test_a_budget_that_a_far_tail_uses_up_at_once_gives_a_warning():
+    with pytest.warns(UserWarning, match="ran out in generation 3, at 200 calls"):
+        minimize(Fenced(), ProgressiveNSGA2(10, constraints=VaR(0.99)), ("n_eval", 10_100), seed=1)
 
 
 def test_an_open_ended_loop_gets_the_estimate_by_finalising():
