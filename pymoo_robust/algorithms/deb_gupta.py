@@ -68,8 +68,9 @@ class NSGA2DTI(RobustNSGA2):
         return RobustProblem(problem, **options)
 
     def _evaluate(self, pop: Population) -> None:
-        X = column(pop, "X")
-        set_outputs(pop, self._wrapper.evaluate(X, return_as_dictionary=True, algorithm=self))
+        outputs: dict[str, Any] = {}
+        self._wrapper._evaluate(column(pop, "X"), outputs, algorithm=self)
+        set_outputs(pop, outputs)
 
     def _calls_per_design(self) -> int:
         return self._wrapper.calls_per_design

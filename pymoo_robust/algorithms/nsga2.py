@@ -21,7 +21,7 @@ from pymoo.util.optimum import filter_optimum
 
 from pymoo_robust.algorithms.base import RobustAlgorithm, require_bounds
 from pymoo_robust.operators.mating import ArrayMating, array_tournament
-from pymoo_robust.operators.populations import column, notes, population_of, violations
+from pymoo_robust.operators.populations import column, constraint_violations, notes, population_of
 from pymoo_robust.operators.survival import ArraySurvival
 from pymoo_robust.uncertainty.arguments import whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -140,9 +140,9 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
         self.opt = self._best_of(self.pop)
 
     def _best_of(self, ranked: Population) -> Population:
-        cv, rank = violations(ranked), notes(ranked, "rank")
+        cv, rank = constraint_violations(ranked), notes(ranked, "rank")
         if np.isnan(rank[cv == 0]).any():  # a survival of the user's need not rank
-            return filter_optimum(ranked)
+            return filter_optimum(ranked, least_infeasible=True)
         best = (cv == 0) & (rank == 0)
         return ranked[best if best.any() else [np.argmin(cv)]]
 

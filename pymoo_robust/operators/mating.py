@@ -17,9 +17,10 @@ from pymoo.core.repair import NoRepair
 from pymoo.core.variable import get
 from pymoo.operators.selection.tournament import TournamentSelection
 
-from pymoo_robust.operators.populations import column, notes, population_of, violations
+from pymoo_robust.operators.populations import column, constraint_violations, notes, population_of
 
 _SPARE = 1.1  # a few children too many cost less than a second round to replace duplicates
+_STOCK_DUPLICATE_RULE = vars(DefaultDuplicateElimination())
 
 
 def array_tournament(pop: Population, P: np.ndarray, algorithm: Any, **kwargs: Any) -> np.ndarray:
@@ -31,11 +32,13 @@ def array_tournament(pop: Population, P: np.ndarray, algorithm: Any, **kwargs: A
         merit = notes(pop, "rank")[:, None]
     else:
         raise ValueError(f"unknown tournament_type {algorithm.tournament_type!r}")
-    a_better, b_better = (merit[a] < merit[b]).any(axis=1), (merit[b] < merit[a]).any(axis=1)
-    crowding, cv = notes(pop, "crowding"), violations(pop)
+    lead = (merit[b] - merit[a]).T.copy()  # NumPy is slow to reduce a short last axis
+    a_better, b_better = (lead > 0).any(axis=0), (lead < 0).any(axis=0)
+    crowding, cv = notes(pop, "crowding"), constraint_violations(pop)
     # Pairs come in random order, so giving ties to `a` is a fair draw.
     b_wins = np.where(a_better != b_better, b_better, crowding[b] > crowding[a])
-    b_wins = np.where((cv[a] > 0) | (cv[b] > 0), cv[b] < cv[a], b_wins)
+    if cv.any():
+        b_wins = np.where((cv[a] > 0) | (cv[b] > 0), cv[b] < cv[a], b_wins)
     return np.where(b_wins, b, a)[:, None]
 
 
@@ -87,7 +90,7 @@ class ArrayMating(Mating):
             and (
                 type(duplicates) is NoDuplicateElimination
                 or type(duplicates) is DefaultDuplicateElimination
-                and vars(duplicates) == vars(DefaultDuplicateElimination())
+                and vars(duplicates) == _STOCK_DUPLICATE_RULE
             )
         )
 

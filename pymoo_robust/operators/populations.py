@@ -50,6 +50,14 @@ def violations(pop: Population) -> np.ndarray:
     return np.where(cv <= individuals[0].config.get("cv_eps", 0.0), 0.0, cv)
 
 
+def constraint_violations(pop: Population) -> np.ndarray:
+    """`violations`, or at once zeros where there are no constraints.
+
+    It serves sorting by F, in which a failed design comes last anyway.
+    """
+    return violations(pop) if pop[0].G.size or pop[0].H.size else np.zeros(len(pop))
+
+
 def set_outputs(pop: Population, outputs: Mapping[str, np.ndarray]) -> None:
     """Store F, and G, H and CV where given, in place of any earlier values."""
     individuals = pop.tolist()

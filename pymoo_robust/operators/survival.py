@@ -8,7 +8,7 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.survival import Survival
 
-from pymoo_robust.operators.populations import column, set_notes, violations
+from pymoo_robust.operators.populations import column, constraint_violations, set_notes, violations
 
 
 class ArraySurvival(Survival):
@@ -37,7 +37,8 @@ def survivors(
         preferred: A mask (n,) of designs that rank ahead of all other feasible ones.
     """
     n_survive = min(n_survive, len(pop))
-    rank = _ranks(F, violations(pop), preferred)
+    cv = constraint_violations(pop) if preferred is None else violations(pop)
+    rank = _ranks(F, cv, preferred)
     crowding = np.full(len(pop), np.inf)
     last = np.partition(rank, n_survive - 1)[n_survive - 1]
     for level in np.flatnonzero(np.bincount(rank)[: last + 1] > 2):
