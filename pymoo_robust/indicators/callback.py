@@ -1,14 +1,12 @@
 """Recording indicators during a run."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.callback import Callback
 
-from pymoo_robust.indicators.objective_sets import objective_set
-from pymoo_robust.indicators.robust import RobustIndicator, is_maximised
+from pymoo_robust.indicators.robust import score_result
 from pymoo_robust.problems.wrapper import calls_made
 from pymoo_robust.uncertainty.arguments import whole_number
 
@@ -67,8 +65,8 @@ class IndicatorCallback(Callback):
         is_end = algorithm.n_gen == 1 or algorithm.termination.has_terminated()
         if algorithm.n_gen % self.every and not is_end:
             return
-        feasible = algorithm.opt[algorithm.opt.get("feas")]
-        row = {name: _score(indicator, feasible) for name, indicator in self.indicators.items()}
+        X, F = algorithm.opt[algorithm.opt.get("feas")].get("X", "F")
+        row = {name: score_result(each, X, F) for name, each in self.indicators.items()}
         for name, value in {
             "n_gen": algorithm.n_gen,
             "n_calls": calls_made(algorithm),
@@ -81,11 +79,3 @@ class IndicatorCallback(Callback):
         import pandas as pd
 
         return pd.DataFrame(self.data)
-
-
-def _score(indicator: Callable[[Any], float], feasible: Any) -> float:
-    if isinstance(indicator, RobustIndicator):
-        return indicator(feasible)
-    if len(feasible) == 0:  # pymoo's distances would give 0, the best score
-        return 0.0 if is_maximised(indicator) else math.inf
-    return float(indicator(objective_set(feasible)))

@@ -12,7 +12,7 @@ from pymoo.indicators.hv import Hypervolume
 
 from pymoo_robust.indicators.classical import MaximumSpread, NormalizedHV
 from pymoo_robust.indicators.fronts import under_perturbation
-from pymoo_robust.indicators.objective_sets import reference_front
+from pymoo_robust.indicators.objective_sets import objective_set, reference_front
 from pymoo_robust.indicators.sampling import judging_seed, own_sampler
 from pymoo_robust.problems.designs import checked_designs
 from pymoo_robust.problems.feasibility import is_feasible
@@ -81,7 +81,7 @@ class RobustIndicator(Indicator):
             raise ValueError(f"constraints= is for mode 'meof'; {mode!r} judges each sample")
         self._reduction = Reduction(Mean(), Mean() if constraints is None else constraints)
         self._reduction.per_column(self._sampler)
-        self.maximise = is_maximised(indicator) if maximise is None else flag("maximise", maximise)
+        self.maximise = _is_maximised(indicator) if maximise is None else flag("maximise", maximise)
         self.default_if_empty = 0.0 if self.maximise else math.inf
         self._exact = self._exact_problem() if mode == "meof" and n_samples is None else None
         self.n_samples = (
@@ -103,10 +103,7 @@ class RobustIndicator(Indicator):
         return min(scores) if self.maximise else max(scores)
 
     def _score(self, F: np.ndarray) -> float:
-        score = float(self.indicator(F)) if len(F) else self.default_if_empty
-        if math.isnan(score):
-            raise ValueError(f"{self.indicator!r} returned NaN for the values {F[:3].tolist()}")
-        return score
+        return _score_values(self.indicator, F, self.maximise)
 
     def _perturbed_fronts(self, X: np.ndarray) -> Iterator[np.ndarray]:
         F, feasible = [], []
@@ -149,12 +146,27 @@ class RobustIndicator(Indicator):
         return exact
 
 
+def score_result(indicator: Callable[[Any], float], X: Any, F: np.ndarray) -> float:
+    """Score feasible designs X with values F, by whichever of the two the indicator takes."""
+    if isinstance(indicator, RobustIndicator):
+        return indicator(X)
+    return _score_values(indicator, objective_set(F), _is_maximised(indicator))
+
+
+def _score_values(indicator: Callable[[Any], float], F: np.ndarray, maximise: bool) -> float:
+    if len(F) == 0:  # pymoo's distances would give 0, the best score
+        return 0.0 if maximise else math.inf
+    score = float(indicator(F))
+    if math.isnan(score):
+        raise ValueError(f"{indicator!r} returned NaN for the values {F[:3].tolist()}")
+    return score
+
+
 def _non_dominated(F: np.ndarray) -> np.ndarray:
     return F[moocore.is_nondominated(F, keep_weakly=True)] if len(F) > 1 else F
 
 
-def is_maximised(indicator: Any) -> bool:
-    """Whether larger is better for an indicator of objective values."""
+def _is_maximised(indicator: Any) -> bool:
     is_volume = isinstance(indicator, Hypervolume | NormalizedHV | MaximumSpread)
     return is_volume or getattr(indicator, "metric", None) in ("hv", "ns_cf")
 

@@ -10,7 +10,7 @@ from pymoo.core.variable import Choice
 from pymoo_robust.problems.wrapper import calls_made
 
 _OUTPUTS = ("F", "G", "H", "CV")
-_EXTRAS = ("F_stderr", "F_nominal", "n_neighbours")
+_EXTRAS = ("F_stderr", "F_nominal", "n_neighbours", "p_feasible")
 
 
 class RunKey(NamedTuple):
@@ -39,7 +39,7 @@ class Run(Result):
         X: The designs, (n, n_var), or n dicts for a mixed problem.
         F, G, H, CV: Their values as the algorithm saw them, each (n, columns).
         F_kind: What `F` is, if the algorithm says so; else None.
-        F_stderr, F_nominal, n_neighbours: As the algorithm gave them; else None.
+        F_stderr, F_nominal, n_neighbours, p_feasible: As the algorithm gave them; else None.
         pop_X, pop_F: The final population, (pop_size, n_var) and (pop_size, n_obj).
         n_calls: Evaluations of the user's function.
         n_gen: Generations.
@@ -58,7 +58,7 @@ class Run(Result):
     def __init__(self) -> None:
         super().__init__()
         self.F_kind: str | None = None
-        self.F_stderr = self.F_nominal = self.n_neighbours = None
+        self.F_stderr = self.F_nominal = self.n_neighbours = self.p_feasible = None
         self.pop_X: Any = None
         self.pop_F: Any = None
         self.n_calls = self.n_gen = 0
@@ -79,7 +79,7 @@ def take_apart(result: Result) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     }
     for name in _EXTRAS:
         if (extra := getattr(result, name, None)) is not None:
-            is_matrix = name != "n_neighbours"
+            is_matrix = name not in ("n_neighbours", "p_feasible")
             arrays[name] = np.reshape(extra, (n, problem.n_obj) if is_matrix else n)
     # pymoo drops the first axis of a lone single-objective design.
     X = [result.X] if np.ndim(result.F) == 1 else result.X

@@ -1,13 +1,12 @@
 """Applying indicators to the stored runs of one problem."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from pymoo.core.indicator import Indicator
 from pymoo.core.problem import Problem
 
-from pymoo_robust.indicators.robust import RobustIndicator, is_maximised
+from pymoo_robust.indicators.robust import score_result
 from pymoo_robust.study.parcel import Parcel
 from pymoo_robust.study.run import Run, RunKey
 
@@ -43,21 +42,10 @@ def score_runs(
             indicator = make(problem)
             for key, run in runs.items():
                 place = str(key)
-                scores[key].append(_score(indicator, run))
+                feasible = run.CV[:, 0] <= 0  # a run can return its least infeasible design
+                scores[key].append(score_result(indicator, run.X[feasible], run.F[feasible]))
         except Exception as error:
             raise ValueError(
                 f"indicator {name!r} failed for {place}: {type(error).__name__}: {error}"
             ) from error
     return scores
-
-
-def _score(indicator: Any, run: Run) -> float:
-    feasible = run.CV[:, 0] <= 0  # an algorithm can be asked for its least infeasible design
-    if isinstance(indicator, RobustIndicator):
-        return indicator(run.X[feasible])
-    if not feasible.any():  # pymoo's distances would give 0, the best score
-        return 0.0 if is_maximised(indicator) else math.inf
-    score = float(indicator(run.F[feasible]))
-    if math.isnan(score):
-        raise ValueError("the score is NaN")
-    return score

@@ -136,12 +136,13 @@ def test_what_robust_algorithms_say_of_their_results_is_kept(tmp_path):
             res = super().result()
             res.F_stderr, res.F_nominal = res.F / 10, res.F - 1
             res.n_neighbours = np.arange(len(res.F))
+            res.p_feasible = np.linspace(0, 1, len(res.F))
             return res
 
     record = IndicatorCallback({"total": np.sum}, every=2)
     run, res = only_run(tmp_path, get_problem("tp8"), Annotating(8, n_samples=4, callback=record))
     assert (run.F_kind, run.n_calls) == (res.F_kind, 3 * 8 * 4)
-    for name in "F_stderr", "F_nominal", "n_neighbours":
+    for name in "F_stderr", "F_nominal", "n_neighbours", "p_feasible":
         np.testing.assert_array_equal(getattr(run, name), getattr(res, name), strict=True)
     assert {k: v.tolist() for k, v in run.trace.items()} == res.algorithm.callback.data
 
