@@ -104,12 +104,17 @@ def cost(problem, algorithm, termination):
     return seconds, peak / 1024
 
 
+def isolated_cost(case):
+    """In a process of its own, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(cost, *case).result()
+
+
 def costs(cases):
-    """Run each case in a process of its own, so that its peak memory is its own."""
-    header("", "Seconds", "Peak MB")
-    for label, case in cases.items():
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            row(label, *pool.submit(cost, *case).result())
+    rounds = [[isolated_cost(case) for case in cases.values()] for _ in range(3)]
+    header("Median of 3", "Seconds", "Peak MB")
+    for label, medians in zip(cases, np.median(rounds, axis=0), strict=True):
+        row(label, *medians)
 
 
 def scaling(chosen):
@@ -129,8 +134,8 @@ def scaling(chosen):
 
 
 def swarm(chosen):
-    cases = [(RMOPSO_IC, "mtp7", n) for n in (10_000, 100_000, 1_000_000)]
-    cases += [(RMOPSO_IC, "mtp1", 10_000), (RMOPSO_IC, "mtp1", 100_000), (CRMOPSO, "mtp7", 100_000)]
+    cases = [(RMOPSO_IC, name, 10**power) for name in ("mtp1", "mtp7") for power in (4, 5, 6)]
+    cases.append((CRMOPSO, "mtp7", 100_000))
     costs(
         {
             f"`{kind.__name__}`, {name.upper()}, {n:,} calls": (
