@@ -26,6 +26,12 @@ class ComparisonTable(Table):
             (runs with an infinite score), `centre`, `spread`, `pvalue`, `mark` and `rank`.
         counts: How often each mark was given, indexed by indicator and algorithm.
         average_ranks: The mean over the problems of `rank`, indicator by algorithm.
+
+    Example:
+        >>> df = pd.DataFrame({"problem": "P", "algorithm": [*"AB"] * 6, "run": range(12)})
+        >>> df["igd"] = df["run"] + 100 * (df["algorithm"] == "A")
+        >>> comparison_table(df, {"igd": "min"}, baseline="A").average_ranks.loc["igd"].to_dict()
+        {'A': 2.0, 'B': 1.0}
     """
 
     def __init__(self, results: pd.DataFrame, baseline: Any, digits: int, notes: list[str]) -> None:

@@ -15,6 +15,11 @@ class EnergyTestResult(NamedTuple):
     Attributes:
         statistic: The energy statistic, 0 for equal samples.
         pvalue: The permutation p-value, at least 1 / (n_permutations + 1).
+
+    Example:
+        >>> statistic, pvalue = energy_test([1, 2, 3], [1, 2, 3])
+        >>> pvalue
+        1.0
     """
 
     statistic: float

@@ -37,6 +37,13 @@ class ProblemRanking:
             and some neighbours in the ranking do not differ significantly.
         degenerate: True if no direction separates the groups best, so that the weights are equal.
         scaled: The scores scaled to [0, 1] with 1 best, indexed by algorithm and run.
+
+    Example:
+        >>> df = pd.DataFrame({"problem": "P", "algorithm": [*"AB"] * 6, "run": range(12)})
+        >>> df["igd"] = df["run"] + 100 * (df["algorithm"] == "A")
+        >>> df["hv"] = -df["igd"] ** 2
+        >>> multivariate_ranking(df, {"igd": "min", "hv": "max"})["P"].ranks.to_dict()
+        {'A': 2.0, 'B': 1.0}
     """
 
     groups: list[list[Any]]
@@ -60,7 +67,15 @@ class ProblemRanking:
 
 
 class MultivariateRanking(Mapping[Any, ProblemRanking]):
-    """A mapping from each problem to its `ProblemRanking`, which prints as a table."""
+    """A mapping from each problem to its `ProblemRanking`, which prints as a table.
+
+    Example:
+        >>> df = pd.DataFrame({"problem": "P", "algorithm": [*"AB"] * 6, "run": range(12)})
+        >>> df["igd"] = df["run"] + 100 * (df["algorithm"] == "A")
+        >>> df["hv"] = -df["igd"] ** 2
+        >>> multivariate_ranking(df, {"igd": "min", "hv": "max"}).ranks.shape
+        (1, 2)
+    """
 
     def __init__(self, rankings: Mapping[Any, ProblemRanking]) -> None:
         self._rankings = dict(rankings)
