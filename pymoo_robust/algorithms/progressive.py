@@ -202,10 +202,11 @@ class ProgressiveNSGA2(RobustNSGA2):
         while len(finalists):
             best = self._best_of(self._survivors(finalists, len(finalists)))
             sound = self._estimated(best)
-            self.opt = best[sound] if sound.any() else best[:1]
             if sound.any():
+                self.opt = best[sound]
                 return
             finalists = finalists[~np.isin(finalists, best)]
+        self.opt = best[:1]
 
     def _estimated(self, pop: Population) -> np.ndarray:
         """Give `pop` the independent estimate, and return which of them did not fail in it."""

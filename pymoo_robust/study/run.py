@@ -10,7 +10,6 @@ from pymoo.core.variable import Choice
 from pymoo_robust.problems.wrapper import calls_made
 
 _OUTPUTS = ("F", "G", "H", "CV")
-_EXTRAS = ("F_stderr", "F_nominal", "n_neighbours", "p_feasible")
 
 
 class RunKey(NamedTuple):
@@ -77,10 +76,11 @@ def take_apart(result: Result) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         name: np.asarray(getattr(result, name), float).reshape(n, -1) if n else np.empty((0, width))
         for name, width in zip(_OUTPUTS, widths, strict=True)
     }
-    for name in _EXTRAS:
+    like_F = (n, problem.n_obj)
+    extras = {"F_stderr": like_F, "F_nominal": like_F, "n_neighbours": (n,), "p_feasible": (n,)}
+    for name, shape in extras.items():
         if (extra := getattr(result, name, None)) is not None:
-            is_matrix = name not in ("n_neighbours", "p_feasible")
-            arrays[name] = np.reshape(extra, (n, problem.n_obj) if is_matrix else n)
+            arrays[name] = np.reshape(extra, shape)
     # pymoo drops the first axis of a lone single-objective design.
     X = [result.X] if np.ndim(result.F) == 1 else result.X
     designs = {"X": X if n else np.empty((0, max(problem.n_var, 0)))}

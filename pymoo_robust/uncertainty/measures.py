@@ -168,7 +168,7 @@ def mvar(samples: Any, alpha: float) -> np.ndarray:
             f"{len(values):,} samples; use fewer samples or a larger alpha"
         )
     bounds = np.unique(_joint_bounds(values, needed), axis=0)
-    return bounds if values.shape[1] == 1 else bounds[moocore.is_nondominated(bounds)]
+    return bounds[moocore.is_nondominated(bounds)]
 
 
 def norm(values: Any, axis: int) -> Any:
