@@ -1,5 +1,7 @@
 """Robust multi-objective optimisation for pymoo."""
 
+from importlib import import_module
+
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.baselines.cnsde_dvc import CNSDEDVC
 from pymoo_robust.algorithms.baselines.lrmoea import LRMOEA
@@ -7,15 +9,13 @@ from pymoo_robust.algorithms.baselines.moea_re import MOEARE
 from pymoo_robust.algorithms.baselines.rmoea_dva import RMOEADVA
 from pymoo_robust.algorithms.deb_gupta import NSGA2DTI, NSGA2DTII
 from pymoo_robust.algorithms.mopso import MOPSO
-from pymoo_robust.algorithms.progressive import ProgressiveNSGA2
+from pymoo_robust.algorithms.progressive.algorithm import ProgressiveNSGA2
 from pymoo_robust.algorithms.reliable import ReliableNSGA2
 from pymoo_robust.algorithms.rmead import RMEAD
 from pymoo_robust.algorithms.rmopso import CRMOPSO, RMOPSO_E, RMOPSO_I, RMOPSO_IC
 from pymoo_robust.algorithms.surrogate.algorithm import SurrogateNSGA2
 from pymoo_robust.algorithms.surrogate.closing import PoorModelWarning
-from pymoo_robust.algorithms.verdict import PoorResultWarning
 from pymoo_robust.evaluation.estimators import NominalEstimator, SampledEstimator
-from pymoo_robust.evaluation.failure_rates import FailureProbability
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning, Retry
 from pymoo_robust.indicators.assessment import Assessment, assess
 from pymoo_robust.indicators.callback import IndicatorCallback
@@ -33,7 +33,7 @@ from pymoo_robust.indicators.preference import UPCF
 from pymoo_robust.indicators.robust import RobustIndicator
 from pymoo_robust.indicators.sets import composite_front, coverage, coverage_difference
 from pymoo_robust.indicators.sobol import Sensitivity, sensitivity
-from pymoo_robust.old_paths import keep_old_paths
+from pymoo_robust.notices import PoorResultWarning
 from pymoo_robust.operators.archive import EvaluationArchive
 from pymoo_robust.operators.dominance import reliably_dominates
 from pymoo_robust.operators.implicit import FewNeighboursWarning
@@ -49,6 +49,7 @@ from pymoo_robust.problems.exact import ExactMEOF
 from pymoo_robust.problems.recorded import RecordedProblem
 from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, SensitivityConstrained
 from pymoo_robust.problems.taylor import TaylorMEOF
+from pymoo_robust.reliability.failure_rates import FailureProbability
 from pymoo_robust.uncertainty.measured import Measured
 from pymoo_robust.uncertainty.measures import CVaR, Mean, MeanStd, Measure, VaR, WorstCase, mvar
 from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Perturbation, Uniform
@@ -153,4 +154,5 @@ __all__ = [
     "sensitivity",
 ]
 
-keep_old_paths(__name__)
+# Last, since it refers to all the rest.
+import_module("pymoo_robust.compat")

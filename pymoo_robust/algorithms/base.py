@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,13 +27,12 @@ from pymoo_robust.algorithms.checks import (
 )
 from pymoo_robust.algorithms.evaluator import CallEvaluator
 from pymoo_robust.algorithms.output import RobustOutput
-from pymoo_robust.algorithms.verdict import PoorResultWarning
 from pymoo_robust.evaluation.budget import OutOfCalls, call_limit, generation_limit
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.estimators import Estimator, SampledEstimator
 from pymoo_robust.evaluation.failures import OnFailure, Retry, checked_on_failure
 from pymoo_robust.evaluation.reduction import Measures, Reduction, as_outputs
 from pymoo_robust.evaluation.sampler import Sampler, checked_perturbation
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.genetic import nsga2_survivors, tournament_winners, varied
 from pymoo_robust.operators.populations import (
     column,
@@ -44,7 +42,8 @@ from pymoo_robust.operators.populations import (
     violations,
 )
 from pymoo_robust.operators.survival import survivors
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DEFAULT_DESIGN
 
@@ -453,7 +452,7 @@ class RobustAlgorithm(Algorithm):
         self.sampler.n_calls, self._n_lost_calls = self.sampler.n_calls + self._n_lost_calls, 0
         self._closed = True
         if self.opt is None or len(self.opt) == 0 or violations(self.opt).all():
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} found no design that meets the constraints and does not "
                 "fail. Run longer, or ask for less, such as constraints=VaR(0.9); "
                 "return_least_infeasible=True gives the nearest miss, and assess says why",

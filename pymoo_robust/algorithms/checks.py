@@ -7,8 +7,8 @@ import numpy as np
 from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm
 
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.reliability import refuse_reliability
-from pymoo_robust.uncertainty.space import Space
 
 MAX_POPULATION = 1_000_000
 MAX_COMPARED = 20_000  # where every design is compared with every other at once

@@ -11,7 +11,7 @@ from pymoo_robust.evaluation.estimators import Estimator, SampledEstimator, Sens
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures
 from pymoo_robust.operators.survival import ArraySurvival
-from pymoo_robust.uncertainty.arguments import flag, number, one_of, whole_number
+from pymoo_robust.space.arguments import flag, number, one_of, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DESIGNS
 

@@ -1,6 +1,5 @@
 """Coello's multi-objective particle swarm."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,11 +22,12 @@ from pymoo_robust.algorithms.output import RobustOutput
 from pymoo_robust.evaluation.budget import call_limit
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning
 from pymoo_robust.evaluation.reduction import FAILED
+from pymoo_robust.notices import warn
 from pymoo_robust.operators.dominance import dominates
 from pymoo_robust.operators.grid import choose_leaders, thin_out
 from pymoo_robust.operators.populations import column, notes, population_of, violations
-from pymoo_robust.uncertainty.arguments import number, whole_number
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.arguments import number, whole_number
+from pymoo_robust.space.space import Space
 
 
 class Standing(NamedTuple):
@@ -171,7 +171,7 @@ class MOPSO(Algorithm):
         failed = pop[~np.isfinite(values).all(axis=1)]
         if len(failed) and not self._has_failed:
             self._has_failed = True
-            warnings.warn(
+            warn(
                 f"{self.problem.name()} returned NaN or inf for {len(failed)} of {len(pop)} "
                 f"designs, for example at x = {failed[0].X}. They count as worst and infeasible.",
                 FailedEvaluationWarning,

@@ -28,8 +28,8 @@ from pymoo_robust.algorithms.checks import (
 from pymoo_robust.operators.mating import ArrayMating, array_tournament
 from pymoo_robust.operators.populations import constraint_violations, notes
 from pymoo_robust.operators.survival import ArraySurvival
-from pymoo_robust.uncertainty.arguments import whole_number
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.space import Space
 
 
 class RobustNSGA2(RobustAlgorithm, NSGA2):

@@ -21,7 +21,7 @@ from pymoo_robust.operators.implicit import ImplicitAverages
 from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.reliable_survival import reliable_first
-from pymoo_robust.uncertainty.arguments import flag, number
+from pymoo_robust.space.arguments import flag, number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 

@@ -1,7 +1,6 @@
 """R-MEAD: MOEA/D steered to the parts of the front near the user's reference points."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,8 @@ from pymoo_robust.algorithms.checks import (
     refuse_adaptive_constraints,
     unknown_options,
 )
-from pymoo_robust.uncertainty.arguments import number, one_of, whole_number
+from pymoo_robust.notices import warn
+from pymoo_robust.space.arguments import number, one_of, whole_number
 from pymoo_robust.uncertainty.reliability import refuse_reliability
 
 # A weight of zero would let its objective grow unchecked.
@@ -114,7 +114,7 @@ class RMEAD(MOEAD):
             decomposition = _DECOMPOSITIONS[name]()
         refuse_reliability(self, kwargs.get("constraints"))
         if unknown := unknown_options(self, kwargs):  # no error, since 0.1.0 accepted them
-            warnings.warn(
+            warn(
                 f"RMEAD has no option {', '.join(unknown)}, and ignores it. For robust designs, "
                 "run it on a RobustProblem",
                 stacklevel=2,
@@ -200,7 +200,7 @@ class RMEAD(MOEAD):
 
     def _finalize(self) -> None:
         if self.centres is None and self.pop.get("feas").any():
-            warnings.warn(
+            warn(
                 "the run ended before it could steer to ref_points; run for longer, or lower "
                 f"n_spread_gen from {self.n_spread_gen}",
                 stacklevel=2,

@@ -21,7 +21,7 @@ from pymoo_robust.operators.archive import (
 from pymoo_robust.operators.dominance import DEFAULT_ZETA, dominates, reliably_dominates
 from pymoo_robust.operators.implicit import ImplicitAverages
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 

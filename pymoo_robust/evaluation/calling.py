@@ -1,6 +1,6 @@
 """Calling a user's problem at some points, with their parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -44,14 +44,28 @@ class Answer(NamedTuple):
         values: F, G and H side by side, (n, n_outputs); NaN where an exception was caught.
         others: The problem's further outputs by name, each (n, ...).
         error: The text of a caught exception, if there was one.
+        reasons: Why each call failed, or None, (n,); empty if the problem does not say.
+        repeatable: The failures that another try would not mend, (n,); None if unknown.
+        skipped: The points at which no call was made, since a limit that needs no response is
+            broken there, (n,); None if there are none.
     """
 
     values: Any
     others: Mapping[str, Any] = {}
     error: str | None = None
+    reasons: Sequence[str | None] = ()
+    repeatable: np.ndarray | None = None
+    skipped: np.ndarray | None = None
 
 
-class Relay(Problem):
+class AnsweringProblem(Problem):
+    """A nominal problem that takes whole requests, with their parameters, in `answer`."""
+
+    def answer(self, request: Request) -> Answer:
+        raise NotImplementedError
+
+
+class Relay(AnsweringProblem):
     """A nominal problem that stands in front of another, to record or to count its calls.
 
     Every request, with its parameters, comes to `answer`; so do plain pymoo's calls.
@@ -91,8 +105,9 @@ def copy_shape(source: Problem, target: Problem) -> None:
     """Give `target` the variables and the numbers of outputs of `source`."""
     for name in ("n_var", "n_obj", "n_ieq_constr", "n_eq_constr", "xl", "xu", "vtype"):
         setattr(target, name, getattr(source, name))
-    if getattr(source, "vars", None) is not None:
-        target.vars = source.vars
+    for name in ("vars", "design_space", "data_sheet"):
+        if getattr(source, name, None) is not None:
+            setattr(target, name, getattr(source, name))
 
 
 def split_outputs(problem: Problem, values: Any) -> tuple[Any, Any, Any]:
@@ -111,7 +126,7 @@ def overrides(problem: Problem, *methods: str) -> bool:
 
 def call_problem(problem: Problem, request: Request) -> Answer:
     """Make one call at each point of `request`, through the problem's own runner."""
-    if isinstance(problem, Relay):
+    if isinstance(problem, AnsweringProblem):
         return _announced(problem, request, problem.answer(request))
     points = request.points
     is_custom = overrides(

@@ -9,7 +9,7 @@ from autograd.tracer import getval
 
 from pymoo_robust.evaluation.reduction import FAILED, Reduction, as_outputs
 from pymoo_robust.evaluation.sampler import Fresh, Sampler
-from pymoo_robust.uncertainty.arguments import flag, number, one_of, whole_number
+from pymoo_robust.space.arguments import flag, number, one_of, whole_number
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.measures import norm
 from pymoo_robust.uncertainty.sample_designs import DESIGNS
@@ -168,7 +168,7 @@ class SensitivityEstimator(SampledEstimator):
         return {name: anp.where(failed, FAILED, x) for name, x in parts.items() if x.shape[1]}
 
 
-class SharedSamples(Estimator):
+class CommonRandomNumbers(Estimator):
     """The measures on one set of moves that all designs share, and which its holder replaces.
 
     Attributes:

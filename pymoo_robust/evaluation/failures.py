@@ -5,7 +5,8 @@ from typing import Any
 
 from pymoo.algorithms.moo.nsga3 import NSGA3
 
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.notices import warn
+from pymoo_robust.space.arguments import whole_number
 
 _IGNORE_ALL = ("ignore", None, Warning, None, 0)
 
@@ -15,6 +16,7 @@ class FailedEvaluationWarning(UserWarning):
 
     Example:
         >>> from pymoo_robust import TP10, SampledMEOF
+        >>> import warnings
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("ignore", FailedEvaluationWarning)
         ...     SampledMEOF(TP10()).evaluate([0.0, 1, 2])[0]  # a bar of no section
@@ -78,7 +80,7 @@ def warn_of_failure(report: str, on_failure: OnFailure, algorithm: Any) -> None:
         if isinstance(algorithm, NSGA3):
             # Its normalisation turns off every warning of the process, in each generation.
             warnings.filters = [rule for rule in warnings.filters if rule != _IGNORE_ALL]
-        warnings.warn(
+        warn(
             f"{report}. Designs with a failed sample count as worst and infeasible, and later "
             f"failures are not reported. {remedy}.",
             FailedEvaluationWarning,

@@ -48,7 +48,7 @@ class Reduction:
             )
 
     def without_reliability(self, stand_in: Measure | None = None) -> "Reduction":
-        """A copy for a holder of `Anchors`: each `Reliability` counts as met, or is `stand_in`."""
+        """A copy in which each `Reliability` counts as met, or is `stand_in`."""
         twin = copy.copy(self)
         vars(twin).update(_stand_in=stand_in or _Met())
         return twin

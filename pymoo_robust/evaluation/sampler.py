@@ -1,7 +1,6 @@
 """The one place where designs become perturbed evaluations, and where calls are counted."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -22,10 +21,11 @@ from pymoo_robust.evaluation.calling import (
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning as FailedEvaluationWarning
 from pymoo_robust.evaluation.failures import OnFailure, Retry, checked_on_failure, warn_of_failure
 from pymoo_robust.evaluation.parameters import as_columns, nominal_parameters
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.notices import warn
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Draws, Points, RandomInputs
 from pymoo_robust.uncertainty.perturbations import Perturbation
-from pymoo_robust.uncertainty.space import Space
 
 CHUNK_VALUES = 2**21  # points × inputs in one batch: 16 MB
 MAX_OFFSET_VALUES = 20_000_000  # samples × inputs of one design
@@ -79,7 +79,7 @@ class Sampler:
         tolerances = self.inputs.tolerances
         tolerances.warn_if_idle(tolerances.perturbation.asked_of(self.space))
         if not (self.space.real.any() or self.inputs.parameters):
-            warnings.warn(
+            warn(
                 f"{problem.name()} has no real variables, and integers and choices are never "
                 "perturbed: all values will be nominal",
                 stacklevel=3,
@@ -123,6 +123,16 @@ class Sampler:
         """Within the block, retries leave `n_calls` of the budget for a later evaluation."""
         before = self.retry_limit
         self.retry_limit = min(before, self.limit) - n_calls
+        try:
+            yield
+        finally:
+            self.retry_limit = before
+
+    @contextmanager
+    def retrying_within(self, n_calls: float) -> Iterator[None]:
+        """Within the block, retries stop where the block would make more than `n_calls`."""
+        before = self.retry_limit
+        self.retry_limit = self.n_calls + n_calls
         try:
             yield
         finally:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.feasibility import is_feasible
 from pymoo_robust.evaluation.sampler import Fresh, Sampler
@@ -16,7 +15,8 @@ from pymoo_robust.indicators.sampling import (
     own_sampler,
     progress_bar,
 )
-from pymoo_robust.uncertainty.arguments import flag, whole_number
+from pymoo_robust.space.arguments import flag, whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_moments import sample_moments
 

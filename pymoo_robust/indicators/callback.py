@@ -8,7 +8,7 @@ from pymoo.core.callback import Callback
 
 from pymoo_robust.indicators.robust import score_result
 from pymoo_robust.problems.wrapper import calls_made
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
 
 if TYPE_CHECKING:
     import pandas as pd

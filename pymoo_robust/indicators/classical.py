@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from pymoo_robust.indicators.objective_sets import objective_set, reference_front
 from pymoo_robust.indicators.sets import composite_front, point_above, pooled_points, volume
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 
 
 class _FrontIndicator(Indicator):

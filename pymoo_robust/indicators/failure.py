@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.designs import checked_designs
-from pymoo_robust.evaluation.failure_rates import FailureProbability, examine, gathered
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.feasibility import is_feasible
-from pymoo_robust.evaluation.limit_state import calls_for
 from pymoo_robust.evaluation.sampler import MAX_OFFSET_VALUES
 from pymoo_robust.indicators.sampling import (
     judging_perturbation,
@@ -17,7 +14,10 @@ from pymoo_robust.indicators.sampling import (
     own_sampler,
     progress_bar,
 )
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.reliability.failure_rates import FailureProbability, examine, gathered
+from pymoo_robust.reliability.limit_state import calls_for
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _MIN_CALLS, _USUAL_CALLS = 100, 20_000
@@ -68,8 +68,8 @@ def failure_probability(
         findings = [examine(sampler, x, each, np.random.default_rng(seeds)) for x in X]
     rates = gathered(sampler, findings)
     if n_nominal:
-        sampler.retry_limit = 0  # the calls are spent
-        nominal = sampler.nominal(X)
+        with sampler.retrying_within(0):  # the calls are spent
+            nominal = sampler.nominal(X)
         is_off = ~is_feasible(sampler, np.zeros_like(nominal)[:, None], nominal)[:, 0]
         rates.pf[is_off] = rates.low[is_off] = rates.high[is_off] = 1
         rates.n_calls[:] += 1

@@ -6,10 +6,10 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.calling import Request, call_problem, checked_problem, split_outputs
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.problems.wrapper import unwrapped
+from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points
-from pymoo_robust.uncertainty.space import Space
 
 
 def nominal_outputs(problem: Problem, X: Any) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from pymoo_robust.indicators.objective_sets import objective_set, reference_front
 from pymoo_robust.indicators.sets import composite_front, pooled_points, single_point, volume
-from pymoo_robust.uncertainty.arguments import number, one_of
+from pymoo_robust.space.arguments import number, one_of
 
 _METRICS = ("igd_cf", "hv", "ns_cf", "igd_of")
 _REGION_NORMS = {"ball": "euclidean", "hypercube": "chebyshev"}

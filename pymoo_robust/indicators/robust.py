@@ -1,7 +1,6 @@
 """The one implementation through which any indicator is made robust."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,7 +11,6 @@ from pymoo.core.problem import Problem
 from pymoo.indicators.hv import Hypervolume
 
 from pymoo_robust.evaluation.calling import checked_problem
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.estimators import robust_values
 from pymoo_robust.evaluation.failures import OnFailure, checked_on_failure
 from pymoo_robust.evaluation.feasibility import is_feasible
@@ -22,8 +20,10 @@ from pymoo_robust.indicators.classical import MaximumSpread, NormalizedHV
 from pymoo_robust.indicators.objective_sets import objective_set, reference_front
 from pymoo_robust.indicators.reference_fronts import under_perturbation
 from pymoo_robust.indicators.sampling import judging_seed, own_sampler, perturbation_used
+from pymoo_robust.notices import warn
 from pymoo_robust.problems.wrapper import unwrapped
-from pymoo_robust.uncertainty.arguments import flag, one_of, whole_number
+from pymoo_robust.space.arguments import flag, one_of, whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.measures import Mean
 from pymoo_robust.uncertainty.perturbations import Perturbation, same_perturbation
@@ -139,7 +139,7 @@ class RobustIndicator(Indicator):
         used = perturbation_used(run)
         differs = used is not None and not same_perturbation(used, self.perturbation)
         if differs and self.perturbation is not None and not self._is_chosen:
-            warnings.warn(
+            warn(
                 f"this indicator has {self.perturbation!r}, but the run used {used!r}, so "
                 f"{'its scores do not compare' if self._follows_results else 'that is left aside'}"
                 "; pass perturbation= to choose",

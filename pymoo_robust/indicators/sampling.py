@@ -1,6 +1,5 @@
 """Fresh samples for judging designs, apart from any run."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,8 +11,9 @@ from pymoo.core.result import Result
 
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.sampler import Sampler, own_perturbation
+from pymoo_robust.notices import warn
 from pymoo_robust.problems.wrapper import unwrapped
-from pymoo_robust.uncertainty.arguments import flag, whole_number
+from pymoo_robust.space.arguments import flag, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation, same_perturbation
 
 _JUDGING_STREAM = 7
@@ -64,7 +64,7 @@ def judging_perturbation(
             "to judge them all under one"
         )
     if other is not None:
-        warnings.warn(
+        warn(
             f"assessing under the problem's {own!r}, but the run used {other!r}; pass "
             "perturbation= to choose",
             stacklevel=3,

@@ -8,7 +8,6 @@ import numpy as np
 from pymoo.core.problem import Problem
 from scipy.stats import sobol_indices
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.indicators.sampling import (
     judging_perturbation,
@@ -16,7 +15,8 @@ from pymoo_robust.indicators.sampling import (
     own_sampler,
     progress_bar,
 )
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import unit_samples

@@ -14,9 +14,9 @@ from pymoo_robust.operators.neighbours import (
     pairs_in_unit_boxes,
     summarise,
 )
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.perturbations import Perturbation, require_independent_offsets
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.tolerances import Tolerances
 
 DEFAULT_WINDOW = 2000

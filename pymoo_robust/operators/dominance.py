@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 
 DEFAULT_ZETA = 5
 

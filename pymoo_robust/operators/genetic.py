@@ -7,7 +7,7 @@ from pymoo.operators.mutation.pm import mut_pm
 
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.survival import best_rows
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.space import Space
 
 _ETA = 20.0  # the distribution index of both operators
 

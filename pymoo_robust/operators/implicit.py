@@ -1,6 +1,5 @@
 """Implicit averaging: a design is judged by the past evaluations in its box."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from pymoo.core.population import Population
 from pymoo_robust.evaluation.estimators import Estimator
 from pymoo_robust.evaluation.reduction import Reduction, as_outputs
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.notices import warn
 from pymoo_robust.operators.archive import EvaluationArchive
 from pymoo_robust.operators.populations import column, notes, set_notes, set_outputs
 from pymoo_robust.uncertainty.inputs import Points
@@ -18,6 +18,7 @@ class FewNeighboursWarning(UserWarning):
     """Implicit averages rest on too few evaluations to be taken for robust values.
 
     Example:
+        >>> import warnings
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("error", FewNeighboursWarning)
     """
@@ -133,7 +134,5 @@ class ImplicitAverages(Estimator):
             )
         else:
             return False
-        warnings.warn(
-            f"The best designs are not reliable: {fault}", FewNeighboursWarning, stacklevel=2
-        )
+        warn(f"The best designs are not reliable: {fault}", FewNeighboursWarning, stacklevel=2)
         return True

@@ -26,7 +26,7 @@ from pymoo_robust.operators.implicit import ImplicitAverages
 from pymoo_robust.operators.populations import notes, set_notes
 from pymoo_robust.operators.survival import survivors
 from pymoo_robust.operators.termination import PLAIN_LIMITS
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _PATIENCE = 50  # generations without a reliable design, in a run whose end is not known

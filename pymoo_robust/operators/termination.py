@@ -6,7 +6,7 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 
 from pymoo_robust.evaluation.budget import LimitOnCalls
 from pymoo_robust.problems.wrapper import calls_made
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
 
 
 class CallBudget(LimitOnCalls):

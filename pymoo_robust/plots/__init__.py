@@ -1,6 +1,5 @@
 """Matplotlib figures. Each function takes `ax=None` and returns the axes it drew on."""
 
-from pymoo_robust.old_paths import keep_old_paths
 from pymoo_robust.plots.convergence import plot_convergence
 from pymoo_robust.plots.critical_difference import plot_critical_difference
 from pymoo_robust.plots.landscape import plot_landscape
@@ -23,5 +22,3 @@ __all__ = [
     "plot_sensitivity",
     "plot_variable",
 ]
-
-keep_old_paths(__name__)

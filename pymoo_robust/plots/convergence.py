@@ -11,8 +11,8 @@ from pymoo.core.result import Result
 
 from pymoo_robust.plots.figure_arguments import by_name
 from pymoo_robust.plots.style import axes, colour, dashes, literal
+from pymoo_robust.space.arguments import one_of
 from pymoo_robust.study import Run
-from pymoo_robust.uncertainty.arguments import one_of
 
 _AXES = {"n_calls": "calls", "n_gen": "generation"}
 

@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.feasibility import is_feasible
 from pymoo_robust.indicators.sampling import judging_perturbation, own_sampler
 from pymoo_robust.plots.builds import check_cost, exact_means, sampled_builds
 from pymoo_robust.plots.figure_arguments import position
 from pymoo_robust.plots.style import GREY, axes, colour, literal, subscripted
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.perturbations import Perturbation
-from pymoo_robust.uncertainty.space import Space
 
 _MOST_POINTS = 100_000
 _POLE = 100  # times the median; a higher peak would flatten the rest

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.indicators.objective_sets import reference_front
 from pymoo_robust.indicators.reference_fronts import under_perturbation
@@ -28,7 +27,8 @@ from pymoo_robust.plots.style import (
     subscripted,
 )
 from pymoo_robust.problems.benchmarks.benchmark import Benchmark
-from pymoo_robust.uncertainty.arguments import flag
+from pymoo_robust.space.arguments import flag
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 

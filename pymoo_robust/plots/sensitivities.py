@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from pymoo_robust.indicators.sobol import Sensitivity
 from pymoo_robust.plots.figure_arguments import position
 from pymoo_robust.plots.style import GREY, axes, colour, legend_beside, literal
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
 
 _MOST_BARS = 400
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo")

@@ -9,7 +9,7 @@ from pymoo.core.result import Result
 
 from pymoo_robust.plots.figure_arguments import by_name, position, separate_runs
 from pymoo_robust.plots.style import GREY, axes, colour, keep_in_figure, literal, subscripted
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
 
 _ROW_HEIGHT = 0.8
 _MOST_BINS = 1000

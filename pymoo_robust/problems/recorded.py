@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Iterable
 from datetime import datetime, timezone
 from pathlib import Path
@@ -13,6 +12,7 @@ from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from pymoo_robust.evaluation.calling import Answer, Relay, Request, call_problem, innermost
+from pymoo_robust.notices import warn
 from pymoo_robust.problems.records.database import Call, Calls, Database
 from pymoo_robust.problems.records.frame import frame_of
 from pymoo_robust.problems.records.identity import differences, identity_of, settings_of
@@ -25,9 +25,9 @@ from pymoo_robust.problems.records.json_values import (
     plain,
 )
 from pymoo_robust.problems.records.nearby import Key, Nearby
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points
-from pymoo_robust.uncertainty.space import Space
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,7 +101,7 @@ class RecordedProblem(Relay):
         database = Database(Path(path).expanduser().resolve(), identity)
         settings = {k: v for k, v in settings_of(problem).items() if k not in self.ignore}
         if changes := differences(database.prepare(settings), settings):
-            warnings.warn(
+            warn(
                 f"{problem.name()} has changed since {database.path} was begun: "
                 f"{'; '.join(changes)}. If that changes its outputs, the recorded answers are "
                 "wrong: stop, and choose another path. If not, name what changed in ignore=[...]",
@@ -173,7 +173,7 @@ class RecordedProblem(Relay):
 
     def answer(self, request: Request) -> Answer:
         if isbox(request.points.X):
-            warnings.warn(
+            warn(
                 f"calls of {self.name()} that autograd differentiates are not recorded",
                 stacklevel=2,
             )
@@ -251,7 +251,7 @@ class RecordedProblem(Relay):
         self._n_new += len(made)
         for name in answer.others:  # only now, since a warning may be set to raise
             if any(name not in json.loads(call.others) for call, _ in made):
-                warnings.warn(
+                warn(
                     f'out["{name}"] of {self.name()} is not made of numbers and text, so it is '
                     "not recorded, and a repeated call will lack it",
                     stacklevel=2,

@@ -9,7 +9,7 @@ from pymoo_robust.evaluation.estimators import SampledEstimator, SensitivityEsti
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures, Reduction
 from pymoo_robust.problems.wrapper import Wrapper
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DEFAULT_DESIGN

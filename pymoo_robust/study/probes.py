@@ -10,12 +10,12 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Real
 
 from pymoo_robust.evaluation.calling import Request, call_problem
+from pymoo_robust.space.space import Space
 from pymoo_robust.study.hearing import hearing
 from pymoo_robust.study.source import is_users
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
 from pymoo_robust.uncertainty.measures import Measure
 from pymoo_robust.uncertainty.perturbations import Perturbation
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.world import Uncertainty
 
 N_PROBES = 4

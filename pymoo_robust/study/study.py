@@ -18,6 +18,7 @@ from pymoo.util.misc import termination_from_tuple
 from tqdm import tqdm
 
 from pymoo_robust.indicators.sampling import perturbation_used
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.study.dispatch import Job, dispatch
 from pymoo_robust.study.guard import Guard, versions
 from pymoo_robust.study.probes import N_PROBES
@@ -26,7 +27,6 @@ from pymoo_robust.study.run import Run, RunKey, make_run, restore_choices
 from pymoo_robust.study.scoring import KEYS, Indicators, check_indicators, score_runs
 from pymoo_robust.study.store import Record, Store, StudyWarning, warn_of_damage
 from pymoo_robust.study.task import Outcome, Parts, described
-from pymoo_robust.uncertainty.arguments import number, whole_number
 
 MAX_RUNS = 1_000_000
 MAX_PROBES = 1000

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.sparse.csgraph import connected_components
 
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 from pymoo_robust.uncertainty.marginals import normal_scores
 
 Pairs = dict[tuple[Any, Any], float]

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from autograd.tracer import getval, isbox
 
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.correlation import Copula, Pairs, as_matrix
 from pymoo_robust.uncertainty.marginals import Marginals, has_whole_values
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import unit_samples
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.tables import Rows
 from pymoo_robust.uncertainty.tolerances import Tolerances
 from pymoo_robust.uncertainty.world import Uncertainty
@@ -37,16 +37,24 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Where to call a problem: X, (n, n_var) or n dicts, and each parameter's values (n,)."""
+    """Where to call a problem: X, (n, n_var) or n dicts, and each parameter's values (n,).
+
+    `designs` has the design of each of these builds as numbers, (n, n_var), if the problem has
+    named variables and they are known.
+    """
 
     X: Any
     parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
+    designs: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.X)
 
     def __getitem__(self, rows: Any) -> "Points":
-        return Points(self.X[rows], {name: each[rows] for name, each in self.parameters.items()})
+        parameters = {name: each[rows] for name, each in self.parameters.items()}
+        return Points(
+            self.X[rows], parameters, None if self.designs is None else self.designs[rows]
+        )
 
     def text(self, row: int) -> str:
         """One point, for messages."""
@@ -62,6 +70,9 @@ class RandomInputs:
             parameter, or one for all scenarios.
         width: The length of a move; see `Draws`.
         parameters: Each keyword's distribution, or its column of the scenarios.
+        scenarios: Those columns alone, (n_rows,) each.
+        corners: The columns of the corners, (n_corners,) each. No move holds them.
+        n_corners: The calls that one build takes; 1 without corners.
         tables: The dimensions that choose a row of scenarios or of measured errors.
     """
 
@@ -71,6 +82,9 @@ class RandomInputs:
         self.tolerances = Tolerances(perturbation, space)
         self.parameters = world.parameters
         self.has_scenarios = world.has_scenarios
+        self.scenarios = world.parameters if world.has_scenarios else {}
+        self.corners: dict[str, np.ndarray] = {}
+        self.n_corners = 1
         first = self.tolerances.n_dims
         self.marginals = Marginals(() if self.has_scenarios else self.parameters.values())
         self._is_whole = list(map(has_whole_values, self.marginals.distributions))
@@ -146,16 +160,24 @@ class RandomInputs:
         """Each design at each of its moves (1 or n, n_samples, width), design by design."""
         n_var = self.space.n_var
         moved = self.moved(X, moves[..., :n_var])
+        designs = None
+        if self.space.named or self.space.variables:
+            designs = np.repeat(self.space.to_numbers(getval(X)), moves.shape[1], axis=0)
+        return Points(moved, self.parameter_values(len(X), moves), designs)
+
+    def parameter_values(self, n_designs: int, moves: np.ndarray) -> dict[str, np.ndarray]:
+        """Each uncertain parameter's values (n_designs * n_samples,), in the order of `points`."""
         if not self.parameters:
-            return Points(moved)
-        shape = (self.width - n_var, len(X), moves.shape[1])
+            return {}
+        n_var = self.space.n_var
+        shape = (self.width - n_var, n_designs, moves.shape[1])
         columns = np.broadcast_to(np.moveaxis(moves[..., n_var:], 2, 0), shape).copy()
         columns = columns.reshape(len(columns), -1)
         if self.has_scenarios:
             rows = columns[0].astype(int)
-            return Points(moved, {name: each[rows] for name, each in self.parameters.items()})
+            return {name: each[rows] for name, each in self.parameters.items()}
         named = zip(self.parameters, columns, self._is_whole, strict=True)
-        return Points(moved, {name: c.astype(np.int64) if whole else c for name, c, whole in named})
+        return {name: c.astype(np.int64) if whole else c for name, c, whole in named}
 
     def moved(self, X: Any, offsets: np.ndarray) -> Any:
         """Designs moved by offsets (1 or n, n_samples, n_var), as the problem takes them."""

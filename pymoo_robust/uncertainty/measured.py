@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.marginals import digest
 from pymoo_robust.uncertainty.perturbations import Perturbation, Quantiles
 from pymoo_robust.uncertainty.sizes import Labelled, one_for_each
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.tables import checked_columns
 
 

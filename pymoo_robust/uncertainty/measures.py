@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 from autograd.tracer import getval, isbox
 
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 from pymoo_robust.uncertainty.tables import checked_weights
 
 _MAX_MVAR_WORK = 1_000_000_000  # grid points × samples; several seconds

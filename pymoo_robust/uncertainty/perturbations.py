@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.uncertainty.arguments import flag, one_of
+from pymoo_robust.space.arguments import flag, one_of
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.marginals import (
     Marginals,
     check_distribution,
@@ -15,7 +16,6 @@ from pymoo_robust.uncertainty.marginals import (
     normal_scores,
 )
 from pymoo_robust.uncertainty.sizes import Size, by_label, checked_size, one_for_each
-from pymoo_robust.uncertainty.space import Space
 
 SizeFunction = Callable[[np.ndarray], np.ndarray]
 Quantiles = Callable[[np.ndarray], np.ndarray]

@@ -8,7 +8,7 @@ import numpy as np
 from autograd.tracer import getval
 from scipy.special import ndtr
 
-from pymoo_robust.uncertainty.arguments import flag, number
+from pymoo_robust.space.arguments import flag, number
 from pymoo_robust.uncertainty.measures import Measure
 
 MIN_PF, MAX_BETA = 1e-10, 6.36

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import qmc
 
-from pymoo_robust.uncertainty.arguments import one_of
+from pymoo_robust.space.arguments import one_of
 
 Shape = tuple[int, int, int]
 _SOBOL_BITS = 30

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.space import Space
 
 Size = float | Sequence[float] | np.ndarray | Mapping[str, float]
 

@@ -1,15 +1,15 @@
 """A perturbation's offsets, fitted to one problem's variables."""
 
-import warnings
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
 
+from pymoo_robust.notices import warn
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sizes import require_real
-from pymoo_robust.uncertainty.space import Space
 
 
 class Tolerances:
@@ -38,7 +38,7 @@ class Tolerances:
     def warn_if_idle(self, asked: np.ndarray) -> None:
         """Warn if a variable in the mask `asked`, (n_var,), has a tolerance but cannot move."""
         if (idle := asked & ~self.active).any():
-            warnings.warn(
+            warn(
                 f"the tolerance of variables {self.space.labels(idle)} does nothing, because their "
                 "bounds are equal; give it in their own units (radius= or std=) with "
                 "boundary='extend', make them parameters of an Uncertainty, or set it to 0",

@@ -1,4 +1,4 @@
-"""Each name of 0.1.0 can still be imported from the module that defined it then."""
+"""Each name of a release can still be imported from the module that defined it then."""
 
 import importlib
 import json
@@ -6,13 +6,19 @@ from pathlib import Path
 
 import pytest
 
-NAMES = json.loads((Path(__file__).with_name("v0_1_0") / "public_names.json").read_text("utf-8"))
+NAMES = {
+    (version, path): names
+    for version in ("v0_1_0", "v0_2_0")
+    for path, names in json.loads(
+        (Path(__file__).with_name(version) / "public_names.json").read_text("utf-8")
+    ).items()
+}
 PUBLIC = ["pymoo_robust", *(f"pymoo_robust.{m}" for m in ("factors", "stats", "study", "plots"))]
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_a_deep_import_gives_the_public_object(path):
+@pytest.mark.parametrize(("version", "path"), NAMES)
+def test_a_deep_import_gives_the_public_object(version, path):
     modules = map(importlib.import_module, PUBLIC)
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
-    for name in NAMES[path]:
+    for name in NAMES[version, path]:
         assert getattr(importlib.import_module(path), name) is public[name]

@@ -7,8 +7,8 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from scipy import stats
 
 from pymoo_robust import Distributions, Normal, Uniform
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import RandomInputs
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.tolerances import Tolerances
 
 BOX = Problem(n_var=2, xl=np.array([0, -10]), xu=np.array([1, 10]))

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from pymoo_robust import Distributions, Normal, Uniform
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import RandomInputs
-from pymoo_robust.uncertainty.space import Space
 from pymoo_robust.uncertainty.stencils import stencil
 from tests.sample_problems import Bowls
 

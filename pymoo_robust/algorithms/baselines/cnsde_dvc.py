@@ -1,6 +1,5 @@
 """CNSDE-DVC, after PlatEMO's implementation of Du, Zhong, Tang, Du and Jin (2019)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from pymoo.core.problem import Problem
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.baselines.rmoea_dva import variables_to_probe
 from pymoo_robust.algorithms.checks import require_box
-from pymoo_robust.algorithms.verdict import PoorResultWarning
 from pymoo_robust.evaluation.estimators import NominalEstimator
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.genetic import feasible_members
 from pymoo_robust.operators.populations import column
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _CROSSOVER_RATE, _STEP = 0.9, 0.5  # differential evolution's CR and F
@@ -137,7 +136,7 @@ class CNSDEDVC(RobustAlgorithm):
 
     def _close(self) -> None:
         if self.eta is not None and self._least_shift > self.eta:
-            warnings.warn(
+            warn(
                 f"no design meets eta={self.eta:g} (the nearest has {self._least_shift:.3g}), so "
                 "CNSDEDVC has mostly ignored the objectives. Raise eta, or leave it out",
                 PoorResultWarning,

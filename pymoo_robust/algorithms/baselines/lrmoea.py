@@ -1,6 +1,5 @@
 """LRMOEA, after PlatEMO's implementation of Shao, Tian, Zhang, Tan and Zhang (2025)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,14 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.checks import require_box
-from pymoo_robust.algorithms.verdict import PoorResultWarning
 from pymoo_robust.evaluation.estimators import NominalEstimator
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.directions import best_of_each, even_directions, nearest_directions
 from pymoo_robust.operators.genetic import distinct, feasible_members
 from pymoo_robust.operators.populations import column, notes, population_of, set_notes, violations
-from pymoo_robust.uncertainty.arguments import number
+from pymoo_robust.space.arguments import number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 
@@ -151,7 +150,7 @@ class LRMOEA(RobustAlgorithm):
 
     def _close(self) -> None:
         if len(self._members) and notes(self._members, "n_seen").max() == 1:
-            warnings.warn(
+            warn(
                 "no design in LRMOEA's archive has withstood a perturbation, so the result is only "
                 f"a nominal front. Run longer, or raise max_sensitivity={self.max_sensitivity:g}",
                 PoorResultWarning,

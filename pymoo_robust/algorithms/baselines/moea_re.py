@@ -1,6 +1,5 @@
 """MOEA-RE, after PlatEMO's implementation of He, Yen and Lv (2020)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.checks import require_box
-from pymoo_robust.algorithms.verdict import PoorResultWarning
 from pymoo_robust.evaluation.estimators import NominalEstimator
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.directions import (
     best_of_each,
     even_directions,
@@ -21,7 +20,7 @@ from pymoo_robust.operators.directions import (
 )
 from pymoo_robust.operators.genetic import feasible_members
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _N_ELITE = 20  # the designs that enter the archive in each generation
@@ -143,7 +142,7 @@ class MOEARE(RobustAlgorithm):
     def _close(self) -> None:
         n_found, n_directions = len(self.opt), len(self._directions)
         if n_found < len(self._members) and n_found <= _FEW * n_directions:
-            warnings.warn(
+            warn(
                 f"MOEARE found designs for only {n_found} of its {n_directions} directions. It "
                 "does not scale the objectives, so give them ranges of a similar size",
                 PoorResultWarning,

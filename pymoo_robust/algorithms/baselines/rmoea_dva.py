@@ -14,7 +14,7 @@ from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures
 from pymoo_robust.operators.genetic import feasible_members
 from pymoo_robust.operators.populations import column, notes, set_notes
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.uncertainty.inputs import RandomInputs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 

@@ -15,7 +15,6 @@ from pymoo.core.result import Result
 
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.checks import require_bounds
-from pymoo_robust.algorithms.reliability_check import RESULT_NOTES
 from pymoo_robust.algorithms.surrogate.calls import Calls
 from pymoo_robust.algorithms.surrogate.closing import final_designs
 from pymoo_robust.algorithms.surrogate.confirmation import Confirmation, confirmed
@@ -31,11 +30,12 @@ from pymoo_robust.algorithms.surrogate.outside import (
 from pymoo_robust.algorithms.surrogate.plan import MAX_CALLS, MAX_RESULT_SIZE, Plan
 from pymoo_robust.algorithms.surrogate.restart import adopted, run_name
 from pymoo_robust.algorithms.surrogate.scout import Scout
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures, as_outputs
 from pymoo_robust.operators.populations import column, population_of, set_notes, set_outputs
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.reliability.final_check import RESULT_NOTES
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pymoo_robust.algorithms.final_estimate import Batches, Estimate, independent_estimate
 from pymoo_robust.algorithms.surrogate.forecaster import EQUALITY_TOLERANCE, Forecaster
+from pymoo_robust.evaluation.final_estimate import Batches, Estimate, independent_estimate
 from pymoo_robust.uncertainty.measures import Mean
 from pymoo_robust.uncertainty.stencils import stencil
 

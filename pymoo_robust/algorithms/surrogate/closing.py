@@ -1,7 +1,6 @@
 """The last, long search on the models, and the verdict on what it found."""
 
 import math
-import warnings
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,8 @@ from pymoo_robust.algorithms.surrogate.descent import polished
 from pymoo_robust.algorithms.surrogate.evolution import Evolution, Score, Scored, evenly_spaced
 from pymoo_robust.algorithms.surrogate.forecaster import Forecaster
 from pymoo_robust.algorithms.surrogate.scout import Scout
-from pymoo_robust.algorithms.verdict import PoorResultWarning, shortfalls
+from pymoo_robust.evaluation.shortfalls import shortfalls
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.uncertainty.stencils import stencil
 
 _TRADE_OFF = 0.001
@@ -34,6 +34,7 @@ class PoorModelWarning(PoorResultWarning):
     """The models of `SurrogateNSGA2` are too poor to vouch for its result; the text says why.
 
     Example:
+        >>> import warnings
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("error", PoorModelWarning)
     """
@@ -111,14 +112,14 @@ def _warn_of_doubts(
     forecaster: Forecaster, X: np.ndarray, appraisal: Appraisal, share_short: float
 ) -> None:
     if share_short > _FEW:
-        warnings.warn(
+        warn(
             f"{share_short:.0%} of the designs fall well short of what constraints= asks, by the "
             "models' own estimate; choose by res.p_feasible, or state a share with VaR(0.99)",
             PoorResultWarning,
             stacklevel=2,
         )
     if doubts := _doubts(forecaster, X, appraisal):
-        warnings.warn(
+        warn(
             f"the models are too poor to vouch for this result: {'; '.join(doubts)}. See "
             "plots.plot_predictions(res), and check a design with res.algorithm.confirm before you "
             "build it. More calls may help, and data=res.calls keeps those made; a rugged or "

@@ -7,8 +7,8 @@ from pymoo.core.variable import Binary, Choice
 from scipy.special import ndtr
 from scipy.stats import qmc
 
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
-from pymoo_robust.uncertainty.space import Space
 
 _N_PROBES = 256
 

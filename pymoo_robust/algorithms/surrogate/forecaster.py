@@ -11,11 +11,11 @@ from pymoo_robust.algorithms.surrogate.encoding import Designs, Encoding
 from pymoo_robust.algorithms.surrogate.evolution import Scored
 from pymoo_robust.algorithms.surrogate.stand_in import Caution, ModelSampler
 from pymoo_robust.algorithms.surrogate.targets import Targets
-from pymoo_robust.evaluation.anchors import Anchors
 from pymoo_robust.evaluation.estimators import Estimator
 from pymoo_robust.evaluation.reduction import Reduction
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.operators.populations import column, population_of
+from pymoo_robust.reliability.reference_designs import ReferenceDesigns
 from pymoo_robust.surrogates.emulator import Emulator
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.reliability import reliability_in
@@ -49,7 +49,7 @@ class Forecaster(Estimator):
         target = reliability_in(reduction.constraints)
         self.setup(sampler, reduction.without_reliability())
         self.reduction.check(sampler, 32)
-        anchors = Anchors(sampler, *target) if target else None
+        anchors = ReferenceDesigns(sampler, *target) if target else None
         reach = max(_REACH, _BEYOND_TARGET - ndtri(anchors.targets.min())) if anchors else _REACH
         self.encoding, self._repair = Encoding(sampler.inputs, designs, reach), repair
         self.emulator = Emulator(self.encoding.n_inputs, sampler.n_outputs, model)

@@ -8,8 +8,8 @@ import numpy as np
 from pymoo.core.population import Population
 
 from pymoo_robust.algorithms.surrogate.calls import Calls, output_names
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.inputs import Points
 
 _FORMS = (

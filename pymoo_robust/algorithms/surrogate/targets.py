@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pymoo_robust.algorithms.reliability_check import checked
 from pymoo_robust.algorithms.surrogate.encoding import Encoding
 from pymoo_robust.algorithms.surrogate.stand_in import Caution, ModelSampler
-from pymoo_robust.evaluation.anchors import Anchors
-from pymoo_robust.evaluation.limit_state import moves_at
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.reliability.final_check import check_designs
+from pymoo_robust.reliability.limit_state import moves_at
+from pymoo_robust.reliability.reference_designs import ReferenceDesigns
 from pymoo_robust.surrogates.emulator import Emulator
 
 _ANCHOR_CALLS, _SURVEY_CALLS = 1500, 300  # of the models, for each anchor
@@ -26,7 +26,7 @@ class Targets:
     """
 
     def __init__(
-        self, anchors: Anchors, sampler: Sampler, encoding: Encoding, emulator: Emulator
+        self, anchors: ReferenceDesigns, sampler: Sampler, encoding: Encoding, emulator: Emulator
     ) -> None:
         self._anchors, self._sampler = anchors, sampler
         self._encoding, self._emulator = encoding, emulator
@@ -89,10 +89,10 @@ class Targets:
         return np.divide(rises, slopes, out=np.zeros_like(G), where=matters)
 
     def rates(self, X: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """`reliability_check.checked` on the models, with their errors in the intervals."""
+        """`reliability_check.check_designs` on the models, with their errors in the intervals."""
         n_calls = min(_CHECK_CALLS * len(X), _MOST_CHECK_CALLS)
         G = np.nan_to_num(self.margins(X, 0.0), nan=1.0)
-        notes = checked(self._models(), self._anchors, self._designs(X), G, n_calls, rng)
+        notes = check_designs(self._models(), self._anchors, self._designs(X), G, n_calls, rng)
         reach = 2 * self.index_errors(X).max(axis=1)
         notes["p_fail_low"] = np.minimum(ndtr(ndtri(notes["p_fail_low"]) - reach), notes["p_fail"])
         notes["p_fail_high"] = np.maximum(

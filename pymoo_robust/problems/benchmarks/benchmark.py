@@ -7,9 +7,9 @@ import numpy as np
 
 from pymoo_robust.problems.benchmarks.fronts import Function, even_positions, minimise_columns
 from pymoo_robust.problems.benchmarks.separable import SeparableProblem
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.space import MAX_VARIABLES
 from pymoo_robust.uncertainty.sizes import Size
-from pymoo_robust.uncertainty.space import MAX_VARIABLES
 
 _MAX_FRONT_POINTS = 1_000_000
 _MAX_FRONT_VALUES = 100_000_000  # points × variables

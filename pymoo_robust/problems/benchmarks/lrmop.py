@@ -9,11 +9,11 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from scipy import optimize, stats
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.problems.benchmarks.fronts import even_positions
-from pymoo_robust.uncertainty.arguments import number, whole_number
+from pymoo_robust.space.arguments import number, whole_number
+from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.space import MAX_VARIABLES, Space
 from pymoo_robust.uncertainty.perturbations import same_perturbation
-from pymoo_robust.uncertainty.space import MAX_VARIABLES, Space
 from pymoo_robust.uncertainty.world import Uncertainty
 
 Function = Callable[[np.ndarray], np.ndarray]

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 from scipy import special, stats
 
-from pymoo_robust.uncertainty.arguments import number, one_of, whole_number
+from pymoo_robust.space.arguments import number, one_of, whole_number
 from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Perturbation, Uniform
 from pymoo_robust.uncertainty.reliability import Reliability
 from pymoo_robust.uncertainty.world import Uncertainty

@@ -9,13 +9,13 @@ from autograd.tracer import getval, isbox
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.designs import checked_designs
 from pymoo_robust.problems.benchmarks.factors import Power
 from pymoo_robust.problems.benchmarks.terms import Term, Variables
-from pymoo_robust.uncertainty.arguments import whole_number
+from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.space import MAX_VARIABLES, Space
 from pymoo_robust.uncertainty.perturbations import Uniform, simplified
 from pymoo_robust.uncertainty.sizes import Size, checked_size
-from pymoo_robust.uncertainty.space import MAX_VARIABLES, Space
 
 _CHUNK_ROWS = 512  # some means hold 60 quadrature nodes for each variable
 

@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 from pymoo_robust.problems.records.database import Call
 from pymoo_robust.problems.records.identity import keyword_defaults
 from pymoo_robust.problems.records.json_values import as_column, decoded_designs
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.space import Space
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from pymoo.core.variable import Choice
 
 from pymoo_robust.problems.records.json_values import plain
 from pymoo_robust.problems.records.nearby import ROUNDING
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.space import Space
 
 _MAX_SIZE = 1000  # a longer array or list is data, and is not copied into the record
 _MAX_SHOWN = 80

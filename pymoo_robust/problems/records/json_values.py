@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pymoo.core.variable import Choice
 
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points
-from pymoo_robust.uncertainty.space import Space
 
 _SCALARS = (bool, int, float, str)
 as_json = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode

@@ -25,7 +25,7 @@ from pymoo_robust.algorithms.surrogate.descent import descended, polished
 from pymoo_robust.algorithms.surrogate.encoding import Designs
 from pymoo_robust.algorithms.surrogate.evolution import Scored
 from pymoo_robust.plots import plot_predictions
-from pymoo_robust.uncertainty.space import Space
+from pymoo_robust.space.space import Space
 from tests.algorithms.surrogate.cases import bowl_means, bowls, run
 from tests.sample_problems import Bowls, Crashing, Fenced, Impossible, Mixed
 

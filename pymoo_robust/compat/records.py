@@ -1,0 +1,1 @@
+"""Earlier releases' records and studies."""

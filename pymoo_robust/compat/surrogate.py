@@ -1,0 +1,1 @@
+"""The `SurrogateNSGA2` of 0.2.0."""

@@ -1,0 +1,1 @@
+"""Failure rates and targets: limit states, FORM, importance sampling and the final check."""

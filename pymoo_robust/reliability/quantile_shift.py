@@ -1,0 +1,249 @@
+"""Measuring one design, so that its `Margins` hold for its neighbours.
+
+The value at a limit's worst point is its (1 - pf) quantile to first order. Importance sampling
+measures the true quantile, and the difference becomes the shift.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
+
+from pymoo_robust.reliability.form import Limits
+from pymoo_robust.reliability.importance_sampling import Search, fresh_sample, plain, scouts
+from pymoo_robust.reliability.inverse_form import (
+    MAX_POINTS,
+    NormalSpace,
+    WorstPoint,
+    climb,
+    distinct_points,
+    first_points,
+)
+from pymoo_robust.reliability.margins import Margins
+from pymoo_robust.reliability.mixtures import Mixture, evened, regions
+from pymoo_robust.reliability.ranked_rows import ranked_by_outcomes, ranked_rows
+from pymoo_robust.reliability.tails import Sample
+
+_MIN_SAMPLES = 100
+_RANKING_SHARE = 0.6  # of the calls, at most
+_NEAR = 1.0  # a limit with a reserve of fewer standard deviations is sampled
+_ACTIVE = 0.4  # and one with fewer than these gets the most samples
+_NEGLIGIBLE = 1 / 30  # of the target
+_REGION_SHARE = 0.05  # of a limit's failures, from which a region gets a point of its own
+_OUT_OF_REACH = 0.7  # of beta; a limit with such a reserve stays safe however its point turns
+
+
+def least_calls(space: NormalSpace, n_limits: int) -> int:
+    """The calls without which `calibrated` cannot work."""
+    return 2 * space.n_dims + MAX_POINTS * n_limits + _MIN_SAMPLES
+
+
+def calibrated(
+    limits: Limits,
+    space: NormalSpace,
+    pf: np.ndarray,
+    joint: bool,
+    previous: Margins | None,
+    n_calls: int,
+    rng: np.random.Generator,
+) -> Margins:
+    """Measure one design within `n_calls`, starting from what is known of a neighbour."""
+    counted = _Counted(limits)
+    if previous is None:
+        starts, guards = first_points(counted, space, len(pf)), np.empty((0, space.n_dims))
+        previous = Margins(pf, joint, starts, guards, 0 * pf, {}, np.zeros(len(pf), dtype=bool))
+    to_rank = min(int(_RANKING_SHARE * n_calls), n_calls - least_calls(space, len(pf)))
+    if (ranked := ranked_rows(counted, space.n_dims, space.tables, to_rank, rng)).n_calls:
+        previous = replace(previous, ranked=ranked, proposals={})
+    to_climb = max(len(previous.points), (n_calls - counted.n_calls - _MIN_SAMPLES) // 2)
+    points = climb(counted, space, previous.points, _radii(pf), to_climb, rng)
+    margins = replace(previous, points=distinct_points(space, points))
+    return _sampled(limits, space, margins, n_calls - counted.n_calls, rng)
+
+
+def surveyed(
+    limits: Limits, space: NormalSpace, margins: Margins, n_calls: int, rng: np.random.Generator
+) -> tuple[list[WorstPoint], float]:
+    """A neighbour's own worst points, for the limits within reach, without sampling.
+
+    Also gives by how many standard deviations `margins` hides a breach there. `n_calls` must be
+    at least twice the number of its points, and one more.
+    """
+    values = limits(np.vstack([margins.U, np.zeros(space.n_dims)]))
+    if np.isinf(values).any():
+        return [], 0.0
+    before, radii, slopes = margins.of(values[None, :-1])[0], _radii(margins.pf), margins.slopes
+    # The value at the origin gives away a point that faces the wrong way.
+    expected = np.maximum(before, values[-1] + radii * slopes)
+    in_reach = (slopes > 0) & (expected > -_OUT_OF_REACH * radii * slopes)
+    starts = [
+        replace(point, value=values[row, point.limit])
+        for point, row in zip(margins.points, margins.rows, strict=True)
+        if in_reach[point.limit]
+    ]
+    if not starts:
+        return [], 0.0
+    points = climb(limits, space, distinct_points(space, starts), radii, n_calls - len(values), rng)
+    points = distinct_points(space, [point for point in points if np.isfinite(point.value)])
+    hidden = [
+        (p.value + margins.shifts[p.limit] - max(before[p.limit], 0)) / slopes[p.limit]
+        for p in points
+    ]
+    return points, max(hidden, default=0.0)
+
+
+def from_all_outcomes(sample: Sample, space: NormalSpace, pf: np.ndarray, joint: bool) -> Margins:
+    """The margins of a design whose `sample` is all that can happen: the worst that must hold."""
+    points, spread = [], sample.spread()
+    for j, values in enumerate(sample.values.T):
+        scores = (sample.values / np.where(spread > 0, spread, 1)).max(axis=1) if joint else values
+        kept = np.flatnonzero(scores <= sample.quantile(scores, pf[j] * (1 + 1e-9)))
+        worst = kept[np.argsort(-values[kept], kind="stable")[:MAX_POINTS]]
+        points += [WorstPoint(j, sample.U[row], values[row]) for row in worst]
+    ranked = ranked_by_outcomes(space.tables, sample.U, sample.values)
+    is_stepwise = np.ones(len(pf), dtype=bool)
+    return Margins(pf, joint, points, sample.U[:0], 0 * pf, {}, is_stepwise, ranked=ranked)
+
+
+def _radii(pf: np.ndarray) -> np.ndarray:
+    return np.maximum(-ndtri(pf), 0.1)
+
+
+class _Counted:
+    def __init__(self, limits: Limits) -> None:
+        self.limits, self.n_calls = limits, 0
+
+    def __call__(self, U: np.ndarray) -> np.ndarray:
+        self.n_calls += len(U)
+        return self.limits(U)
+
+
+def _sampled(
+    limits: Limits, space: NormalSpace, margins: Margins, n_calls: int, rng: np.random.Generator
+) -> Margins:
+    """`margins` with the shifts, and further points, of the limits that are near to failing."""
+    ranked = margins.ranked
+
+    def in_order(U: np.ndarray) -> np.ndarray:
+        return limits(ranked(U))
+
+    first_order = np.array([point.value for point in margins.worst()]) + margins.shifts
+    is_near = first_order > -_NEAR * margins.slopes
+    known = [(1 + 9 * near, margins.proposal(j)) for j, near in enumerate(is_near)]
+    broad = [(0.45, scouts(space.n_dims)), (0.1, plain(space.n_dims))]
+    search = Search(
+        in_order, Mixture.blend([(0.45, Mixture.blend(known)), *broad]), n_calls // 5, rng
+    )
+    sample = search.sample
+    is_near |= sample.mass @ (sample.values > 0) > _NEGLIGIBLE * margins.pf
+    is_stepwise = (margins.slopes == 0) & (sample.spread() > 0)
+    is_near = np.where(margins.slopes > 0, is_near, is_stepwise | np.isinf(sample.values).any())
+    margins = replace(margins, is_stepwise=is_stepwise)
+    near = np.flatnonzero(is_near).tolist()
+    if not near:
+        return margins
+
+    rates, size = _allotted(margins, first_order), n_calls // 8
+    shares = np.where(first_order > -_ACTIVE * margins.slopes, 3, 1)
+    for is_last in (False, False, True):
+        proposals = {}
+        for j in near:
+            level = search.sample.quantile(search.sample.values[:, j], rates[j])
+            proposals[j] = search.aim(j, np.nextafter(level, -np.inf), size / len(near)).proposal
+        margins = replace(margins, proposals=margins.proposals | proposals)
+        aimed = Mixture.blend((shares[j], margins.proposal(j)) for j in near)
+        if not is_last:
+            search.add(aimed, size)
+    sample = fresh_sample(in_order, aimed, n_calls - len(search.sample.U), rng)
+    sample = sample._replace(U=ranked(sample.U))
+    for j in near:
+        margins = _shifted(margins, space, sample, j, rates[j])
+    margins = _guarded(margins, space, sample)
+    return replace(margins, overlap=_overlap(sample, near, rates)) if margins.joint else margins
+
+
+def _allotted(margins: Margins, first_order: np.ndarray) -> np.ndarray:
+    """The rate at which to measure each limit: its target, or its part of a joint one."""
+    if not margins.joint:
+        return margins.pf
+    pf, betas = margins.pf[0], margins.betas(first_order)
+    rates = np.full(len(betas), pf / len(betas))
+    if (sloped := np.isfinite(betas)).any():
+        excess = np.minimum(betas[sloped] - betas[sloped].min(), 10)
+        least = brentq(lambda beta: logsumexp(log_ndtr(-beta - excess)) - np.log(pf), -1, 10)
+        rates[sloped] = np.maximum(ndtr(-least - excess), _NEGLIGIBLE * pf)
+    return rates
+
+
+def _shifted(
+    margins: Margins, space: NormalSpace, sample: Sample, limit: int, rate: float
+) -> Margins:
+    values, worst = sample.values[:, limit], margins.worst()[limit]
+    if sample.mass[np.isinf(values)].sum() > 0.9 * rate:  # no shift can mend that; guards may
+        values = np.where(np.isinf(values), -np.inf, values)
+    quantile = sample.quantile(values, rate)
+    if not np.isfinite(quantile):
+        return margins
+    tail = np.flatnonzero((values >= quantile) & np.isfinite(values))
+    beta = -ndtri(rate)
+    in_tail = values >= quantile
+    beyond, in_common, error = np.zeros(len(values), dtype=bool), 0.0, 1.0
+    if worst.slope > 0:
+        # The sample errs alike on the plane through the worst point, whose rate is known.
+        beyond = sample.U @ space.direction(worst.u) > beta
+        in_common = sample.mass[tail] @ beyond[tail] / max(sample.mass[tail].sum(), rate)
+        error = np.clip(sample.mass[beyond].sum() / rate, 0.5, 2)
+    # A search seeks out the anchors that err on the lenient side, so each keeps a standard error.
+    doubt = min(np.linalg.norm(sample.mass * (in_tail - in_common * beyond)) / rate, 0.3)
+    corrected = sample.quantile(values, rate * error**in_common * np.exp(-doubt))
+    quantile = corrected if np.isfinite(corrected) else quantile
+    quantile -= worst.slope * (beta + ndtri(margins.pf[limit]))
+
+    points = list(margins.points)
+    is_misled = quantile - worst.value > worst.slope
+    for found in _likeliest_of_each_region(space, sample, tail):
+        u = sample.U[found]
+        if is_misled or not any(p.limit == limit and space.are_alike(p.u, u) for p in points):
+            points.append(WorstPoint(limit, u, values[found], worst.slope))
+    margins = replace(margins, points=distinct_points(space, points))
+    value, shifts = margins.worst()[limit].value, margins.shifts.copy()
+    shifts[limit] = quantile - value if np.isfinite(value) else 0
+    return replace(margins, shifts=shifts)
+
+
+def _likeliest_of_each_region(space: NormalSpace, sample: Sample, tail: np.ndarray) -> list[int]:
+    rows, found = space.rows(sample.U[tail]), []
+    least = _REGION_SHARE * sample.mass[tail].sum()
+    masses = np.bincount(np.unique(rows, return_inverse=True)[1], sample.mass[tail])
+    for row in np.unique(rows)[masses >= min(least, masses.max(initial=0))]:
+        members = tail[rows == row]
+        U = np.where(space.smooth, sample.U[members], 0)
+        for region in regions(U, evened(np.log(sample.mass[members]), 5)):
+            if sample.mass[members[region]].sum() >= min(least, masses.max() / 2):
+                found.append(members[region[np.argmin((U[region] ** 2).sum(axis=1))]])
+    return found
+
+
+def _guarded(margins: Margins, space: NormalSpace, sample: Sample) -> Margins:
+    """`margins` with a guard towards each region where evaluations fail too often."""
+    failed, pf = np.isinf(sample.values[:, 0]), margins.pf.min()
+    if sample.mass[failed].sum() < 0.5 * pf:
+        return margins
+    U, weights = sample.U[failed], evened(np.log(sample.mass[failed]), 5)
+    guards = []
+    for region in regions(U, weights):
+        mean = np.average(U[region], axis=0, weights=weights[region])
+        guard = np.where(space.smooth, mean, U[region[weights[region].argmax()]])
+        guards.append(space.on_sphere(guard, -ndtri(pf / 3)))
+    return replace(margins, guards=np.vstack([guards, margins.guards])[:MAX_POINTS])
+
+
+def _overlap(sample: Sample, near: list[int], rates: np.ndarray) -> float:
+    columns = [(sample.values[:, j], rates[j]) for j in near]
+    fails = np.column_stack([values > sample.quantile(values, rate) for values, rate in columns])
+    each = sample.mass @ fails
+    lesser = each.sum() - each.max()
+    if lesser <= 0.1 * each.max():
+        return 1.0
+    return (sample.mass @ fails.any(axis=1) - each.max()) / lesser

@@ -1,0 +1,1 @@
+"""A problem's named variables and outputs, the unit cube, and tables matched by label."""
