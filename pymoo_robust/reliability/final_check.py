@@ -14,16 +14,16 @@ from pymoo_robust.reliability.margins import Margins
 from pymoo_robust.reliability.mixtures import Mixture
 from pymoo_robust.reliability.ranked_rows import RankedRows
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns, distances, spread_out
+from pymoo_robust.reliability.verdict import MET, MISSED, UNDECIDED, verdict, warn_of_short_table
+from pymoo_robust.uncertainty.inputs import RandomInputs
 
 # What `check_designs` gives for each design, and results carry under the same names.
-RESULT_NOTES = ("p_fail", "p_fail_low", "p_fail_high", "p_fail_each", "meets_target")
+RESULT_NOTES = ("p_fail", "p_fail_low", "p_fail_high", "p_fail_each", "meets_target", "verdict")
 MIN_CALLS_PER_DESIGN = 60
 _SEARCH_CALLS = 2000  # with fewer for each design, neighbours share their searches
 _SHARED_SEARCHES = 0.3  # of the calls
 _SURVEYS = 0.15  # of the calls at most, for each design's own worst points
 MAX_CALLS_PER_DESIGN = 20_000
-_TOLERATED = 1.1  # times the target; the best designs lie on it, so half are a little above
-_DOUBTFUL = 2.0  # times the target; such an estimate is a miss however wide its interval
 
 
 class _Hint(NamedTuple):
@@ -42,13 +42,24 @@ def check_designs(
     rng: np.random.Generator,
     **kwargs: Any,
 ) -> dict[str, np.ndarray]:
-    """Estimate the failure rates of designs X within `n_calls`, and warn of any that miss.
+    """`estimate_rates` and then `judge_rates`."""
+    rates = estimate_rates(sampler, anchors, X, G, n_calls, rng, **kwargs)
+    return judge_rates(rates, anchors, sampler.inputs, G.max(axis=1) <= 0)
 
-    The anchors and the margins G (n, n_limits) only say where to look first. New searches
-    look for the failure regions that they may have missed.
 
-    Returns:
-        The arrays of `RESULT_NOTES`: `p_fail_each` is (n, n_ieq_constr), and the others (n,).
+def estimate_rates(
+    sampler: Sampler,
+    anchors: ReferenceDesigns,
+    X: Any,
+    G: np.ndarray,
+    n_calls: int,
+    rng: np.random.Generator,
+    **kwargs: Any,
+) -> FailureProbability:
+    """The failure rates of designs X, from fresh samples within `n_calls`.
+
+    The reference designs and the margins G (n, n_limits) only say where to look first. New
+    searches look for the failure regions that they may have missed.
     """
     end = sampler.n_calls + min(n_calls, MAX_CALLS_PER_DESIGN * len(X))
     searches = n_calls >= _SEARCH_CALLS * len(X)
@@ -67,10 +78,7 @@ def check_designs(
         findings.append(
             examine(sampler, design, share, rng, hint, ranked=ranked, searches=searches, **kwargs)
         )
-    rates = gathered(sampler, findings)
-    meets_target = _verdict(rates, anchors, G.max(axis=1) <= 0)
-    notes = (rates.pf, rates.low, rates.high, rates.pf_each, meets_target)
-    return dict(zip(RESULT_NOTES, notes, strict=True))
+    return gathered(sampler, findings)
 
 
 def _hint(margins: Margins, G: np.ndarray) -> _Hint:
@@ -115,24 +123,39 @@ def _after_searches(
     return wider
 
 
-def _verdict(
-    rates: FailureProbability, anchors: ReferenceDesigns, is_claimed: np.ndarray
-) -> np.ndarray:
-    """Which designs are not shown to miss the target, (n,); warns of claimed ones that are."""
+def judge_rates(
+    rates: FailureProbability,
+    anchors: ReferenceDesigns,
+    inputs: RandomInputs,
+    is_claimed: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """The verdict on each design, with a warning of misses and of a table that is too short.
+
+    Args:
+        is_claimed: The designs (n,) that the run offers as meeting the target; None for all.
+
+    Returns:
+        The arrays of `RESULT_NOTES`: `p_fail_each` is (n, n_ieq_constr), and the others (n,).
+    """
     reliability, targets, columns = anchors.reliability, anchors.targets, anchors.columns
-    pf, low = rates.pf_each[:, columns], rates.low_each[:, columns]
+    pf, low, high = (each[:, columns] for each in (rates.pf_each, rates.low_each, rates.high_each))
     if reliability.joint:
-        pf, low, targets = rates.pf[:, None], rates.low[:, None], targets[:1]
-    misses = (low > _TOLERATED * targets) | (pf > _DOUBTFUL * targets)
-    if misses[is_claimed].any():
-        design, limit = np.unravel_index(np.argmax(misses * pf / targets), pf.shape)
+        pf, low, high = (each[:, None] for each in (rates.pf, rates.low, rates.high))
+        targets = targets[:1]
+    verdicts = verdict(low, high, targets)
+    if warn_of_short_table(inputs, targets.min()):
+        verdicts[verdicts == MET] = UNDECIDED
+    is_missed = verdicts == MISSED
+    if is_missed[slice(None) if is_claimed is None else is_claimed].any():
+        design, limit = np.unravel_index(np.argmax((low > targets) * pf / targets), pf.shape)
         what = "fails" if reliability.joint else f"breaks constraint {columns[limit]}"
         warn(
-            f"{misses.any(axis=1).sum()} of {len(pf)} designs miss {reliability!r} in an "
+            f"{is_missed.sum()} of {len(pf)} designs miss {reliability!r} in an "
             f"independent check: design {design} {what} with probability "
             f"{pf[design, limit]:.2g}, where {targets[limit]:.2g} is allowed. Keep those where "
             "res.meets_target is True, or raise the budget",
             PoorResultWarning,
             stacklevel=3,
         )
-    return ~misses.any(axis=1)
+    notes = (rates.pf, rates.low, rates.high, rates.pf_each, verdicts == MET, verdicts)
+    return dict(zip(RESULT_NOTES, notes, strict=True))
