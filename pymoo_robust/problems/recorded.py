@@ -11,7 +11,8 @@ import numpy as np
 from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
-from pymoo_robust.evaluation.calling import Answer, Relay, Request, call_problem, innermost
+from pymoo_robust.evaluation.calling import Answer, Request, call_problem, innermost
+from pymoo_robust.evaluation.workers import Recorder
 from pymoo_robust.notices import warn
 from pymoo_robust.problems.records.database import Call, Calls, Database
 from pymoo_robust.problems.records.frame import frame_of
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class RecordedProblem(Relay):
+class RecordedProblem(Recorder):
     """Keeps every call of `problem` in an SQLite file, and answers repeats from there.
 
     Use it in place of the nominal problem, with any algorithm, wrapper or `assess`. A script with
@@ -196,6 +197,22 @@ class RecordedProblem(Relay):
             next((calls[key].error for key in keys if calls[key].error), None),
         )
 
+    def look_up(self, request: Request) -> Answer | None:
+        is_kept = self._recorded(self._keys(request), with_errors=bool(request.catch))
+        return self.answer(request) if is_kept else None
+
+    def save(self, request: Request, answer: Answer, caller: str) -> None:
+        self._saved(self._keys(request), answer, caller)
+
+    def calls_of(self, run_name: str) -> Points:
+        """The points that algorithms of this `run_name` paid for: first attempts, oldest first."""
+        with self._database.opened() as calls:
+            keys = list(dict.fromkeys(calls.first_attempts_of(run_name)))
+        rows = [json.loads(key.parameters) for key in keys]
+        names = dict.fromkeys(name for row in rows for name in row)
+        parameters = {name: as_column([row.get(name) for row in rows]) for name in names}
+        return Points(decoded_designs([key.x for key in keys], self._space), parameters)
+
     def _keys(self, request: Request) -> list[Key]:
         if len(request.points) == 0:
             return []
@@ -233,7 +250,11 @@ class RecordedProblem(Relay):
         answer = call_problem(self.problem, request)
         algorithm = request.kwargs.get("algorithm")
         caller = "" if algorithm is None else type(algorithm).__name__
-        caller = getattr(algorithm, "run_name", caller)
+        return self._saved(keys, answer, getattr(algorithm, "run_name", caller))
+
+    def _saved(
+        self, keys: list[Key], answer: Answer, caller: str
+    ) -> list[tuple[Call, dict[str, Any]]]:
         finished = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
         failed = (~np.isfinite(answer.values).all(axis=1)).tolist()
         raised = np.isnan(answer.values).all(axis=1).tolist()

@@ -1,0 +1,226 @@
+"""Keeping calls running on an executor, and taking each result as it comes."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from contextvars import copy_context
+from dataclasses import dataclass, field
+from typing import Any
+
+from pymoo.core.problem import Problem
+
+from pymoo_robust.evaluation.calling import Answer, Relay, Request, checked_problem, split_outputs
+from pymoo_robust.evaluation.remote_call import RemoteCall, read_result
+from pymoo_robust.uncertainty.inputs import Points
+
+_POLL_SECONDS = 0.02  # between two looks at a future that takes no callback
+_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C is heard only between two waits
+
+
+class Recorder(Relay):
+    """A relay that keeps calls. It stays in this process, while its problem goes to the workers."""
+
+    def look_up(self, request: Request) -> Answer | None:
+        """The kept answer for one point, or None once it is clear that a new one can be saved."""
+        raise NotImplementedError
+
+    def save(self, request: Request, answer: Answer, caller: str) -> None:
+        """Keep what the inner problem gave. Any thread may call this, and is not held up long."""
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class _Call:
+    key: Any
+    request: Request
+    caller: str
+    passed: list[Recorder] = field(default_factory=list)  # those that had no answer
+    future: Any = None
+    task: RemoteCall | None = None
+    is_cancelled: bool = False
+
+
+class Workers:
+    """Runs single calls of a problem on an executor, in place of the problem's own runner.
+
+    A record around the problem is asked first, and saves each new call as soon as it ends,
+    whatever this thread is doing. Leaving the `with` block cancels the calls that have not
+    begun. Those that are running go on, and are still saved.
+
+    Args:
+        executor: Its `submit(function)` gives a future with at least `done()` and `result()`.
+            It is not shut down.
+        catch: Exceptions that count as a failed call.
+
+    Example:
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> import numpy as np
+        >>> from pymoo.problems import get_problem
+        >>> sphere = get_problem("sphere", n_var=2)
+        >>> with ThreadPoolExecutor(2) as pool, Workers(sphere, pool) as workers:
+        ...     workers.submit("corner", Points(np.array([[0.0, 1.0]])))
+        ...     [(key, answer.values.tolist()) for key, answer in workers.finished()]
+        [('corner', [[0.5]])]
+    """
+
+    def __init__(
+        self, problem: Problem, executor: Any, catch: tuple[type[Exception], ...] = ()
+    ) -> None:
+        self._executor, self._catch = check_executor(executor), catch
+        self._layers = [checked_problem(problem)]
+        while isinstance(self._layers[-1], Recorder):
+            self._layers.append(self._layers[-1].problem)
+        self._open: set[_Call] = set()  # submitted, and not handed over
+        self._answered: deque[tuple[_Call, Answer]] = deque()
+        self._errors: deque[tuple[_Call | None, BaseException]] = deque()
+        self._has_news = threading.Event()
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, kind: type | None, *details: Any) -> None:
+        self._cancel_waiting()
+        if kind is None:
+            self._raise_first_error()
+
+    @property
+    def n_running(self) -> int:
+        """The calls that were submitted, and that `finished` has yet to give or to raise."""
+        return len(self._open)
+
+    def submit(
+        self,
+        key: Any,
+        points: Points,
+        attempt: int = 0,
+        caller: str = "",
+        kwargs: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Start the call at one point, which `finished` will give under `key`.
+
+        An error of the executor or the record is left for `finished` to raise, and until then no
+        call is started.
+
+        Args:
+            attempt: 0, or the number of the retry.
+            caller: The name of the run, for the record.
+            kwargs: Further keywords, for a problem that sets `requires_kwargs`.
+        """
+        if len(points) != 1:
+            raise ValueError(f"points must hold one point, got {len(points)}")
+        kwargs = kwargs if kwargs and self._layers[-1].requires_kwargs else {}
+        call = _Call(key, Request(points, kwargs, self._catch, attempt), caller)
+        self._open.add(call)
+        try:
+            if not self._errors:
+                self._start(call)
+        except Exception as error:
+            self._errors.append((call, error))
+
+    def finished(self, block: bool = True) -> list[tuple[Any, Answer]]:
+        """The key and answer of each call that has ended since, in their order of arrival.
+
+        With `block` it waits for the first, unless none is running. An error is raised only when
+        no answer is left to give, and cancels the calls that have not begun.
+        """
+        while block and self._open and not (self._answered or self._errors):
+            self._has_news.wait(_WAKE_SECONDS)
+            self._has_news.clear()
+        if self._errors:
+            self._cancel_waiting()
+            if not self._answered:
+                self._raise_first_error()
+        return self._hand_over()
+
+    def stop(self) -> list[tuple[Any, Answer]]:
+        """Cancel the calls that have not begun, and give those that have ended. It never raises."""
+        self._cancel_waiting()
+        return self._hand_over()
+
+    def _start(self, call: _Call) -> None:
+        for layer in self._layers:
+            if isinstance(layer, Recorder):
+                if (answer := layer.look_up(call.request)) is not None:
+                    self._accept(call, answer)
+                    return
+                call.passed.append(layer)
+        call.task = RemoteCall(self._layers[-1], call.request)
+        call.future = self._executor.submit(call.task)
+        context = copy_context()  # so that the run hears of a warning in another thread
+        if hasattr(call.future, "add_done_callback"):
+            call.future.add_done_callback(lambda _: context.run(self._collect, call))
+        else:
+            threading.Thread(target=context.run, args=(self._poll, call), daemon=True).start()
+
+    def _poll(self, call: _Call) -> None:
+        try:
+            while not call.future.done():
+                time.sleep(_POLL_SECONDS)
+        except Exception as error:
+            self._errors.append((call, error))
+        else:
+            self._collect(call)
+
+    def _collect(self, call: _Call) -> None:
+        """Take the result of a call that has ended. This runs in a thread of the executor."""
+        try:
+            self._accept(call, read_result(call.future.result()))
+        except BaseException as error:  # also Ctrl-C in a worker
+            if not (call.is_cancelled and isinstance(error, CancelledError)):
+                self._errors.append((call, error))
+        self._has_news.set()
+
+    def _accept(self, call: _Call, answer: Answer) -> None:
+        try:
+            for recorder in call.passed:
+                recorder.save(call.request, answer, call.caller)
+        finally:  # a full disk must not cost the run its answer too
+            self._answered.append((call, answer))
+
+    def _hand_over(self) -> list[tuple[Any, Answer]]:
+        ended = list(self._answered.copy())
+        for call, answer in ended:
+            try:
+                self._tell_callbacks(call, answer)
+            except BaseException as error:  # a callback may stop the run, but loses it no answer
+                self._errors.append((None, error))
+        for call, _ in ended:
+            self._answered.popleft()
+            self._open.discard(call)
+        return [(call.key, answer) for call, answer in ended]
+
+    def _tell_callbacks(self, call: _Call, answer: Answer) -> None:
+        for layer in reversed(self._layers[: len(call.passed) + 1]):
+            if layer.callback is not None:
+                outputs = zip("FGH", split_outputs(layer, answer.values), strict=True)
+                layer.callback(call.request.points.X, {**answer.others, **dict(outputs)})
+
+    def _cancel_waiting(self) -> None:
+        for call in list(self._open):
+            if call.future is None or not hasattr(call.future, "cancel") or call.future.done():
+                continue
+            call.is_cancelled = True  # beforehand, since `cancel` runs the callback
+            if call.future.cancel():
+                self._open.discard(call)
+            else:
+                call.is_cancelled = False
+
+    def _raise_first_error(self) -> None:
+        errors = [self._errors.popleft() for _ in range(len(self._errors))]
+        if errors:
+            unstarted = {call for call in self._open if call.future is None}
+            answered = {call for call, _ in self._answered.copy()}
+            self._open -= (unstarted | {call for call, _ in errors}) - answered
+            raise errors[0][1]
+
+
+def check_executor(executor: Any) -> Any:
+    """`executor`, once it is known to take tasks."""
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            "executor must be a concurrent.futures executor, such as ThreadPoolExecutor(8) or "
+            f"Dask's client.get_executor(), got {executor!r}"
+        )
+    return executor
