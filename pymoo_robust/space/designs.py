@@ -7,7 +7,9 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 
+from pymoo_robust.space.labelled_designs import read_designs
 from pymoo_robust.space.space import Space
+from pymoo_robust.space.table_files import is_path
 
 _HINT = "Pass designs (res.X, a Population or a Result), not objective values (res.F)."
 
@@ -18,11 +20,13 @@ def checked_designs(designs: Any, space: Space) -> np.ndarray:
         designs = designs.X
     elif isinstance(designs, Population):
         designs = designs.get("X")
+    if is_path(designs):
+        designs = read_designs(designs, space)
     precision = _precision(designs)
     designs = space.unlabelled(designs)
     if designs is None or np.size(designs) == 0:
         return np.empty((0, space.n_var))
-    X = _as_matrix(designs, space) if space.variables is None else _as_dicts(designs, space)
+    X = _as_dicts(designs, space) if space.takes_dicts else _as_matrix(designs, space)
     numbers = space.to_numbers(X)
     if not np.isfinite(numbers).all():
         row = int(np.argmin(np.isfinite(numbers).all(axis=1)))
@@ -31,11 +35,12 @@ def checked_designs(designs: Any, space: Space) -> np.ndarray:
     outside = np.abs(numbers - inside) > _rounding(inside, space, precision)
     if outside.any():
         row, column = np.argwhere(outside)[0]
+        of = f" of {space.names[column]!r}" if space.has_names else ""
         raise ValueError(
             f"X[{row}, {column}] = {numbers[row, column]:.12g} is outside the bounds "
-            f"[{space.xl[column]:.12g}, {space.xu[column]:.12g}]. {_HINT}"
+            f"[{space.xl[column]:.12g}, {space.xu[column]:.12g}]{of}. {_HINT}"
         )
-    return inside if space.variables is None and space.real.any() else X
+    return inside if not space.takes_dicts and space.real.any() else X
 
 
 def _precision(designs: Any) -> float:
@@ -47,6 +52,7 @@ def _precision(designs: Any) -> float:
     else:
         cells = (v for x in X.ravel() for v in (x.values() if isinstance(x, dict) else [x]))
         kinds = {cell.dtype for cell in cells if isinstance(cell, np.floating)}
+    kinds = {getattr(kind, "numpy_dtype", kind) for kind in kinds}  # of pandas' nullable ones
     floats: list[Any] = [kind for kind in kinds if isinstance(kind, np.dtype) and kind.kind == "f"]
     return float(max([np.finfo(float).eps, *(np.finfo(kind).eps for kind in floats)]))
 
@@ -76,7 +82,7 @@ def _as_matrix(designs: Any, space: Space) -> np.ndarray:
 
 def _as_dicts(designs: Any, space: Space) -> np.ndarray:
     X = np.atleast_1d(np.asarray(designs, dtype=object))
-    names = list(space.variables or ())
+    names = space.names
     if not all(isinstance(x, dict) and x.keys() >= set(names) for x in X):
         raise ValueError(f"each design of this problem is a dict with the keys {names}. {_HINT}")
     return X

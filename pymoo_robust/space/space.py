@@ -1,8 +1,9 @@
 """A problem's variables as plain arrays: bounds, names and which of them are real."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.labelled_designs import unlabel_designs
+from pymoo_robust.space.labels import did_you_mean, place_labels
+from pymoo_robust.space.options import option_cells, option_indices
 from pymoo_robust.space.variables import Catalogue, Log
 
 MAX_VARIABLES = 1_000_000
@@ -26,6 +30,8 @@ class Space:
         variables: The pymoo variables of a mixed problem, whose designs are dicts.
         named: The pymoo variables of a problem that has names, but takes arrays.
         is_binary: The problem takes arrays of booleans.
+        formulas: The quantities that need no response. Each maps designs as numbers, (n, n_var),
+            to its values, (n,).
     """
 
     xl: np.ndarray
@@ -34,6 +40,7 @@ class Space:
     variables: dict[str, Any] | None
     named: dict[str, Any] | None = None
     is_binary: bool = False
+    formulas: Mapping[str, Callable[[np.ndarray], np.ndarray]] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Space":
@@ -64,14 +71,30 @@ class Space:
     @property
     def names(self) -> list[Any]:
         """The problem's own names, and otherwise x1, x2 and so on."""
-        return list(self._definitions or (f"x{i + 1}" for i in range(self.n_var)))
+        return list(self.definitions or (f"x{i + 1}" for i in range(self.n_var)))
 
     @property
-    def _definitions(self) -> dict[str, Any]:
+    def definitions(self) -> dict[str, Any]:
+        """The pymoo variables by name; empty for a problem that has only bounds."""
         return self.variables or self.named or {}
 
+    @property
+    def has_names(self) -> bool:
+        """Whether the user named the variables."""
+        return bool(self.definitions)
+
+    @property
+    def takes_dicts(self) -> bool:
+        """Whether the problem takes each design as a dict, and not as a row of an array."""
+        return self.variables is not None
+
+    def require_arrays(self, who: str, remedy: str) -> None:
+        """Raise a TypeError if designs are dicts."""
+        if self.takes_dicts:
+            raise TypeError(f"{who} cannot take the mixed variables of vars=; {remedy}")
+
     def _of_kind(self, kind: Any) -> dict[int, Any]:
-        return {i: v for i, v in enumerate(self._definitions.values()) if isinstance(v, kind)}
+        return {i: v for i, v in enumerate(self.definitions.values()) if isinstance(v, kind)}
 
     def _mask(self, indices: Iterable[int]) -> np.ndarray:
         return np.isin(np.arange(self.n_var), list(indices))
@@ -80,6 +103,11 @@ class Space:
     def catalogues(self) -> dict[int, np.ndarray]:
         """The listed values of each catalogue, by the index of its variable."""
         return {i: variable.values for i, variable in self._of_kind(Catalogue).items()}
+
+    @cached_property
+    def options(self) -> dict[int, list[Any]]:
+        """The options of each choice, by the index of its variable."""
+        return {i: list(variable.options) for i, variable in self._of_kind(Choice).items()}
 
     @cached_property
     def is_choice(self) -> np.ndarray:
@@ -146,82 +174,102 @@ class Space:
 
     def from_numbers(self, X: np.ndarray) -> np.ndarray:
         """Numbers (n, n_var) as the problem takes them; the inverse of `to_numbers`."""
-        if self.variables is None:
+        if not self.takes_dicts:
             return X.copy() if self.real.any() else X.astype(bool if self.is_binary else int)
+        columns = self.to_columns(X)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return np.array([dict(zip(columns, row, strict=True)) for row in rows], dtype=object)
 
-        def value(variable: Any, is_real: bool, number: float) -> Any:
-            if isinstance(variable, Choice):
-                return variable.options[int(number)]
-            return number if is_real else (bool if isinstance(variable, Binary) else int)(number)
+    def to_columns(self, X: np.ndarray) -> dict[Any, np.ndarray]:
+        """Numbers (n, n_var) as the user's values by name, (n,): options, ints, bools, floats."""
+        binary = self._of_kind(Binary)
+        columns = {}
+        for i, name in enumerate(self.names):
+            if i in self.options:
+                options = np.fromiter(self.options[i], object, len(self.options[i]))
+                columns[name] = options[X[:, i].astype(int)]
+            else:
+                whole = bool if self.is_binary or i in binary else int
+                columns[name] = X[:, i].astype(float if self.real[i] else whole)
+        return columns
 
-        rows = (map(value, self.variables.values(), self.real, row) for row in X.tolist())
-        return np.array([dict(zip(self.variables, row, strict=True)) for row in rows])
+    def to_cells(self, X: np.ndarray) -> dict[Any, np.ndarray]:
+        """`to_columns` for a table, in which options stay distinct after a trip through CSV."""
+        columns, names = self.to_columns(X), self.names
+        for i, options in self.options.items():
+            columns[names[i]] = option_cells(options)[X[:, i].astype(int)]
+        return columns
+
+    @property
+    def quantities(self) -> list[Any]:
+        """The names that `quantity` knows."""
+        return [*self.names, *(self.formulas or ())]
+
+    def quantity(self, name: Any, designs: np.ndarray) -> np.ndarray:
+        """A variable or a formula, (n,), at designs as numbers. A choice gives its option."""
+        if name in (formulas := self.formulas or {}):
+            values = formulas[name](designs)
+            return np.broadcast_to(np.asarray(values, dtype=float), len(designs))
+        if name not in self.names:
+            raise ValueError(
+                f"{name!r} is neither a variable nor a formula that needs no response; those are "
+                f"{self.quantities!r:.400}{did_you_mean(name, self.quantities)}"
+            )
+        i = self.names.index(name)
+        if i not in self.options:
+            return designs[:, i]
+        if any(isinstance(each, str) or not np.isscalar(each) for each in self.options[i]):
+            raise ValueError(f"{name!r} has no numeric value: its options are {self.options[i]}")
+        return np.array(self.options[i], dtype=float)[designs[:, i].astype(int)]
+
+    def index(self, label: Any, what: str) -> int:
+        """The variable that one label stands for: its name, or its index from 0."""
+        if label in self.names:
+            return self.names.index(label)
+        if isinstance(label, Integral) and not isinstance(label, bool) and 0 <= label < self.n_var:
+            return int(label)
+        raise ValueError(
+            f"{what} must be one of {self.names!r:.400} or an index from 0 to {self.n_var - 1}, "
+            f"got {label!r}{did_you_mean(label, self.names)}"
+        )
 
     def positions(self, labels: Iterable[Any], what: str) -> list[int]:
-        """The variable that each label of a Series or DataFrame stands for.
+        """The variable that each label stands for: a name, or an index if all indices are there.
 
-        Labels are names or indices. Where the problem has no names to match them with, other
-        labels are taken in their order.
+        A problem without names takes other labels in their order, unless some of them match.
         """
-        labels = list(labels)
-        if len(set(labels)) < len(labels):
-            raise ValueError(f"{what} has a label twice: {labels}")
-        if self.variables is not None and set(labels) <= set(self.variables):
-            return [self.names.index(label) for label in labels]
-        for known in (self.names, range(self.n_var), [f"x{i}" for i in range(self.n_var)]):
-            if set(labels) == set(known):
-                return [list(known).index(label) for label in labels]
-        if self.variables is not None:
-            unknown = [label for label in labels if label not in self.variables]
-            raise ValueError(
-                f"{what} names {unknown}, unknown to the problem; its variables are {self.names}"
-            )
-        if len(labels) != self.n_var:
-            raise ValueError(
-                f"{what} has the {len(labels)} labels {labels}, but the problem has {self.n_var} "
-                "variables"
-            )
-        return list(range(self.n_var))
+        return place_labels(labels, self.names, what, are_own=self.has_names, kind="variables")
 
     def unlabelled(self, designs: Any) -> Any:
-        """A DataFrame's rows or a Series as the problem takes them; anything else as it is."""
-        if not hasattr(designs, "iloc"):
-            return designs
-        if designs.ndim == 1:
-            is_column = self.n_var == 1 and list(designs.index) != self.names
-            designs = designs.to_frame(self.names[0]) if is_column else designs.to_frame().T
-        if set(self.names) <= set(designs.columns):  # it may hold statistics too
-            designs = designs[self.names]
-        positions = self.positions(designs.columns, "X")
-        if missing := [name for i, name in enumerate(self.names) if i not in positions]:
-            raise ValueError(f"X lacks the variables {missing}")
-        ordered = designs.iloc[:, np.argsort(positions)].infer_objects()
-        if self.variables is None:
-            return ordered.to_numpy()
-        return self.restored(ordered.set_axis(self.names, axis=1).to_dict("records"))
+        """Designs by label (a table, a Series, dicts) as the problem takes them; others as is."""
+        return unlabel_designs(designs, self)
 
     def labels(self, mask: np.ndarray) -> list[str | int]:
         """The names or indices of the chosen variables, for messages."""
-        names: list[Any] = list(self.variables or range(self.n_var))
+        names: list[Any] = list(self.definitions or range(self.n_var))
         return [name for name, chosen in zip(names, mask, strict=True) if chosen]
 
     def rounded(self, X: np.ndarray) -> np.ndarray:
-        """Designs (n, n_var) with each integer variable at the nearest whole value in bounds."""
+        """Designs with each integer at the nearest whole value in bounds; dicts are `restored`."""
+        if self.takes_dicts:
+            return self.restored(X)
         if X.dtype.kind in "iub":
             return X
         whole = np.clip(np.rint(X), np.ceil(self.xl), np.floor(self.xu))
         return np.where(self.real, X, whole) if self.real.any() else whole.astype(int)
 
     def restored(self, X: Any) -> np.ndarray:
-        """Copies of dict designs with each choice as its own option, and whole integers as ints.
+        """Copies of designs, with each choice as its own option, and whole integers as ints.
 
         pymoo passes options through NumPy, which makes "0.5" of the 0.5 in ["auto", 0.5].
         """
+        if not self.takes_dicts:
+            return np.array(X)
         designs = [dict(x) for x in X]
-        for name, variable in (self.variables or {}).items():
-            if isinstance(variable, Choice):
-                options = list(variable.options)
-                for x, index in zip(designs, _option_indices(name, variable, designs), strict=True):
+        for i, (name, variable) in enumerate(self.definitions.items()):
+            if options := self.options.get(i):
+                indices = option_indices(name, options, [x[name] for x in designs])
+                for x, index in zip(designs, indices, strict=True):
                     x[name] = options[index]
             elif isinstance(variable, Integer):
                 for x in designs:
@@ -231,15 +279,18 @@ class Space:
 
     def to_numbers(self, X: Any) -> np.ndarray:
         """Designs as floats of shape (n, n_var); a choice becomes the index of its option."""
-        if self.variables is None:
+        if not self.takes_dicts:
             return np.asarray(X, dtype=float)
-        columns = [
-            _option_indices(name, variable, X)
-            if isinstance(variable, Choice)
-            else [x[name] for x in X]
-            for name, variable in self.variables.items()
-        ]
+        columns = [[x[name] for x in X] for name in self.names]
+        for i, options in self.options.items():
+            columns[i] = option_indices(self.names[i], options, columns[i])
         return np.array(columns, dtype=float).T
+
+    def to_builds(self, X: Any, moved: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """Designs moved to the numbers (n, n_samples, n_var), as the problem takes them."""
+        if self.takes_dicts:
+            return self.to_dicts(X, moved, active)
+        return moved.reshape((-1, self.n_var))
 
     def to_dicts(self, X: Any, moved: np.ndarray, active: np.ndarray) -> np.ndarray:
         """Copies of dict designs with the `active` values of `moved`, (n, n_samples, n_var)."""
@@ -251,27 +302,6 @@ class Space:
                 for point in points
             ]
         )
-
-
-def _option_indices(name: Any, variable: Choice, X: Any) -> list[int]:
-    options = list(variable.options)
-
-    def index(value: Any) -> int:
-        for i, option in enumerate(options):
-            if option is value or _equal(option, value):
-                return i
-        if isinstance(value, str) and value in (texts := list(map(str, options))):
-            return texts.index(value)
-        raise ValueError(f"{name!r} is {value!r}, which is none of its options {options}")
-
-    return [index(x[name]) for x in X]
-
-
-def _equal(option: Any, value: Any) -> bool:
-    if isinstance(option, np.ndarray) or isinstance(value, np.ndarray):
-        return np.array_equal(option, value)
-    same = option == value
-    return isinstance(same, bool | np.bool_) and bool(same)
 
 
 def _bound(bound: Any, missing: float, n_var: int, variables: dict | None) -> np.ndarray:
