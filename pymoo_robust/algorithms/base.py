@@ -47,8 +47,6 @@ from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DEFAULT_DESIGN
 
-_RETRY_MARGIN = 0.02  # of the calls, beside twice the share that retries have taken so far
-
 
 class RobustAlgorithm(Algorithm):
     """The base of your own robust algorithm. It is run on the nominal problem.
@@ -87,7 +85,6 @@ class RobustAlgorithm(Algorithm):
     keeps_call_limit = True
     _is_spent = False  # the step under way was cut short, so the run ends with it
     _is_closing = False  # stays set if the closing is interrupted, so that the run resumes there
-    _n_lost_calls = 0  # of a closing that was interrupted; they count once it has been repeated
     _repairs_candidates = False
 
     def __init__(
@@ -136,17 +133,6 @@ class RobustAlgorithm(Algorithm):
         self.reduction = Reduction(measure, constraints)
         self._closed = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_reduction" in state:
-            self.reduction = self.__dict__.pop("_reduction")
-            if "_sampler" in state:
-                self.sampler = self.__dict__.pop("_sampler")
-                self._upgrade_run()
-
-    def _upgrade_run(self) -> None:
-        """Give a run that version 0.1.0 pickled its estimator."""
-
     @property
     def measure(self) -> Measures:
         return self.reduction.measure
@@ -160,10 +146,8 @@ class RobustAlgorithm(Algorithm):
     @property
     def calls_left(self) -> float:
         """The calls that the search may still plan; inf if the run has no budget."""
-        left = call_limit(self.termination) - self.sampler.n_calls
-        if isinstance(self.on_failure, Retry) and self.on_failure.times:
-            share = self.sampler.n_retries / max(1, self.sampler.n_calls - self.sampler.n_retries)
-            left = (left - self.on_failure.times) / (1 + _RETRY_MARGIN + 2 * share)
+        n_tries = self.on_failure.times if isinstance(self.on_failure, Retry) else 0
+        left = self.sampler.budget.plannable(call_limit(self.termination), n_tries)
         return left - self._closing_calls()
 
     def affordable(self, n_designs: int) -> int:
@@ -206,7 +190,7 @@ class RobustAlgorithm(Algorithm):
         X = column(designs, "X") if is_population else designs
         n_sets, n_samples = 1 if common else len(X), sampler.checked_n_samples(n_samples)
         sampler.check_room_for(len(X), n_samples)
-        self.require_calls(len(X) * n_samples)
+        self.require_calls(len(X) * n_samples * sampler.calls_per_build)
         draws = sampler.inputs.draw_by_chance(design, n_samples, self.random_state, n_sets)
         if variables is not None:
             draws.moves[..., np.delete(np.arange(sampler.space.n_var), list(variables))] = 0
@@ -411,7 +395,7 @@ class RobustAlgorithm(Algorithm):
             )
 
     def _limit_calls(self) -> None:
-        self.sampler.limit = call_limit(self.termination) - self._closing_calls()
+        self.sampler.budget.set_limit(call_limit(self.termination) - self._closing_calls())
 
     def advance(self, infills: Population | None = None, **kwargs: Any) -> Population | Result:
         if infills is not None:  # an ask-and-tell loop may hand back nominal values
@@ -439,17 +423,15 @@ class RobustAlgorithm(Algorithm):
     def _finalize(self) -> None:
         if self._closed:
             return
-        self.sampler.limit = call_limit(self.termination)
-        spent, state = self.sampler.n_calls, self.random_state.bit_generator.state
-        self._is_closing = True
+        self.sampler.budget.set_limit(call_limit(self.termination))
+        state, self._is_closing = self.random_state.bit_generator.state, True
         try:
-            self._close()
-        except BaseException:  # so that it can begin anew, with the calls kept back for it
-            self._n_lost_calls += self.sampler.n_calls - spent
-            self.sampler.n_calls, self.random_state.bit_generator.state = spent, state
+            with self.sampler.budget.repeatable_step():
+                self._close()
+        except BaseException:  # so that it can begin anew
+            self.random_state.bit_generator.state = state
             raise
         self._is_closing = False
-        self.sampler.n_calls, self._n_lost_calls = self.sampler.n_calls + self._n_lost_calls, 0
         self._closed = True
         if self.opt is None or len(self.opt) == 0 or violations(self.opt).all():
             warn(

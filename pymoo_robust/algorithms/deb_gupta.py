@@ -80,10 +80,6 @@ class NSGA2DTI(RobustNSGA2):
     def _unset_estimator(self) -> SampledEstimator:
         return SampledEstimator(self.n_samples, design=self.design, common=self.common)
 
-    def _upgrade_run(self) -> None:
-        self.estimator = self.__dict__.pop("_wrapper").estimator
-        self._keep_crowding()
-
 
 class NSGA2DTII(NSGA2DTI):
     """NSGA-II on nominal objectives with a limit on their sensitivity (type II).

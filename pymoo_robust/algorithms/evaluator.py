@@ -33,7 +33,7 @@ class CallEvaluator(Evaluator):
 
     @n_eval.setter
     def n_eval(self, value: int) -> None:
-        self.algorithm.sampler.n_calls = value
+        self.algorithm.sampler.budget.spend(value - self.n_eval)
 
     def eval(
         self,

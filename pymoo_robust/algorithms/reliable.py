@@ -101,10 +101,6 @@ class ReliableNSGA2(RobustNSGA2):
         estimator.jitter = self.jitter and self.problem.n_eq_constr == 0
         return estimator
 
-    def _upgrade_run(self) -> None:
-        self.estimator = self.__dict__.pop("_averages")
-        self.estimator.jitter = self.__dict__.pop("_jitters")
-
     def _infill(self) -> Population:
         return self.pop.copy() if self._is_nominal_generation() else super()._infill()
 
@@ -137,7 +133,7 @@ class ReliableNSGA2(RobustNSGA2):
 
     def _closing_calls(self) -> int:
         n_designs = max(self.pop_size, len(self.pop) if self.pop is not None else 0)
-        return self.estimator.jitter * n_designs
+        return self.estimator.jitter * n_designs * self.sampler.calls_per_build
 
     def _close(self) -> None:
         if self.estimator.jitter:

@@ -84,12 +84,9 @@ class RMOPSO_E(_RobustSwarm):
         estimator = SampledEstimator(self.n_samples, design="random", nominal=True)
         return estimator.setup(self.sampler, self.reduction)
 
-    def _upgrade_run(self) -> None:
-        self.estimator = self._new_estimator()
-
     def judge(self, pop: Population) -> None:
         super().judge(pop)
-        set_notes(pop, n_neighbours=np.full(len(pop), self.estimator.calls_per_design - 1))
+        set_notes(pop, n_neighbours=np.full(len(pop), self.estimator.builds_per_design - 1))
 
 
 class RMOPSO_I(_RobustSwarm):
@@ -151,9 +148,6 @@ class RMOPSO_I(_RobustSwarm):
 
     def _new_estimator(self) -> ImplicitAverages:
         return ImplicitAverages(self.sampler, self.reduction, self.window, self.match)
-
-    def _upgrade_run(self) -> None:
-        self.estimator = self.__dict__.pop("_averages")
 
     def _close(self) -> None:
         remedy = "run longer, or use ReliableNSGA2(top_up=True) or ProgressiveNSGA2."

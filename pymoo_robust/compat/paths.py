@@ -1,8 +1,8 @@
-"""Keeping the import paths of earlier releases, which deep imports and pickles still name."""
+"""Keeping the import paths and the pickles of earlier releases usable."""
 
 import importlib
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -46,6 +46,32 @@ def names_moved(module: str, /, **names: Any) -> None:
     """Give a module that still exists the names that it has lost, as in `module_moved`."""
     present = importlib.import_module(_ROOT + module)
     vars(present).update({name: _resolve(target) for name, target in names.items()})
+
+
+Upgrade = Callable[[Any], None]
+_UPGRADES: dict[type, list[Upgrade]] = {}
+
+
+def upgrades(cls: type) -> Callable[[Upgrade], Upgrade]:
+    """Decorate a function that brings an unpickled instance of `cls` up to date, in place.
+
+    It also runs on present pickles and on copies, after those of the base classes, so it must
+    look for the old state itself.
+    """
+
+    def register(upgrade: Upgrade) -> Upgrade:
+        _UPGRADES.setdefault(cls, []).append(upgrade)
+        cls.__setstate__ = _set_state  # type: ignore[attr-defined]
+        return upgrade
+
+    return register
+
+
+def _set_state(instance: Any, state: dict[str, Any]) -> None:
+    vars(instance).update(state)
+    for ancestor in reversed(type(instance).__mro__):
+        for upgrade in _UPGRADES.get(ancestor, ()):
+            upgrade(instance)
 
 
 def _resolve(target: Any) -> Any:

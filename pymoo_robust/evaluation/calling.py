@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
+from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.tracing import traced_outputs
@@ -14,6 +16,8 @@ from pymoo_robust.uncertainty.inputs import Points
 
 # All three, since pymoo's constraint wrappers delete "G" and "H" whether asked for or not.
 _NAMES = ["F", "G", "H"]
+# pymoo would set these on its individuals, in place of their own values.
+_RESERVED = frozenset([*vars(Individual), "data", "config", "evaluated", "rank", "crowding"])
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,15 @@ class AnsweringProblem(Problem):
     def answer(self, request: Request) -> Answer:
         raise NotImplementedError
 
+    def outputs_for_pymoo(self, answer: Answer) -> dict[str, Any]:
+        """What pymoo's own `evaluate` gives for this answer."""
+        others = {name: each for name, each in answer.others.items() if name not in _RESERVED}
+        return others | named_outputs(self, answer.values)
+
+    def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
+        answer = self.answer(Request(Points(X if isbox(X) else np.asarray(X)), kwargs))
+        out.update(self.outputs_for_pymoo(answer))
+
 
 class Relay(AnsweringProblem):
     """A nominal problem that stands in front of another, to record or to count its calls.
@@ -82,11 +95,10 @@ class Relay(AnsweringProblem):
     def answer(self, request: Request) -> Answer:
         return call_problem(self.problem, request)
 
-    def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
-        answer = self.answer(Request(Points(X if isbox(X) else np.asarray(X)), kwargs))
-        out.update(answer.others)
-        outputs = zip(_NAMES, split_outputs(self, answer.values), strict=True)
-        out.update((name, values) for name, values in outputs if values.shape[-1])
+    def outputs_for_pymoo(self, answer: Answer) -> dict[str, Any]:
+        if isinstance(self.problem, AnsweringProblem):
+            return self.problem.outputs_for_pymoo(answer)
+        return {**answer.others, **named_outputs(self, answer.values)}
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -116,6 +128,12 @@ def split_outputs(problem: Problem, values: Any) -> tuple[Any, Any, Any]:
     return values[..., : problem.n_obj], values[..., problem.n_obj : first_h], values[..., first_h:]
 
 
+def named_outputs(problem: Problem, values: Any) -> dict[str, Any]:
+    """Those of "F", "G" and "H" that the problem has, from `values`."""
+    parts = zip(_NAMES, split_outputs(problem, values), strict=True)
+    return {name: part for name, part in parts if part.shape[-1]}
+
+
 def overrides(problem: Problem, *methods: str) -> bool:
     """Whether the problem has replaced any of these methods of pymoo's."""
     return any(
@@ -127,7 +145,7 @@ def overrides(problem: Problem, *methods: str) -> bool:
 def call_problem(problem: Problem, request: Request) -> Answer:
     """Make one call at each point of `request`, through the problem's own runner."""
     if isinstance(problem, AnsweringProblem):
-        return _announced(problem, request, problem.answer(request))
+        return tell_callback(problem, request, problem.answer(request))
     points = request.points
     is_custom = overrides(
         problem, "evaluate", "do", "_evaluate_elementwise", "_evaluate_vectorized"
@@ -144,18 +162,22 @@ def call_problem(problem: Problem, request: Request) -> Answer:
         outputs = caller.outputs()
     except request.catch as error:
         failed = np.full((len(points), sum(_widths(problem).values())), np.nan)
-        return _announced(problem, request, Answer(failed, {}, repr(error)))
+        return tell_callback(problem, request, Answer(failed, {}, repr(error)))
     columns = [outputs[name] for name, width in _widths(problem).items() if width]
     values = columns[0] if len(columns) == 1 else anp.concatenate(columns, axis=1)
     answer = Answer(values, {k: v for k, v in outputs.items() if k not in _NAMES}, caller.error)
-    return _announced(problem, request, answer) if isbox(points.X) else answer
+    return tell_callback(problem, request, answer) if isbox(points.X) else answer
 
 
-def _announced(problem: Problem, request: Request, answer: Answer) -> Answer:
+def tell_callback(problem: Problem, request: Request, answer: Answer) -> Answer:
     """Tell the problem's callback of calls that did not pass the end of pymoo's `evaluate`."""
     if problem.callback is not None:
         outputs = zip(_NAMES, split_outputs(problem, getval(answer.values)), strict=True)
-        problem.callback(getval(request.points.X), {**answer.others, **dict(outputs)})
+        X, out = getval(request.points.X), {**answer.others, **dict(outputs)}
+        if answer.skipped is not None:
+            X, out = X[~answer.skipped], {k: v[~answer.skipped] for k, v in out.items()}
+        if len(X):
+            problem.callback(X, out)
     return answer
 
 
@@ -172,6 +194,7 @@ class _Caller(Problem):
         copy_shape(problem, self)
         self.problem, self.request, self.is_custom = problem, request, is_custom
         self.error: str | None = None
+        self._labels: dict[str, np.ndarray] = {}
 
     def name(self) -> str:
         return self.problem.name()
@@ -183,12 +206,20 @@ class _Caller(Problem):
         entry: Problem = self
         if overrides(self.problem, "evaluate"):
             entry, kwargs = self.problem, kwargs | self._parameters()
-        return entry.evaluate(X, return_values_of=[*_NAMES], return_as_dictionary=True, **kwargs)
+        out = entry.evaluate(X, return_values_of=[*_NAMES], return_as_dictionary=True, **kwargs)
+        return out | self._labels
 
     def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         if self.is_custom:
-            return self.problem.do(X, return_values_of, **kwargs, **self._parameters())
-        return super().do(X, return_values_of, **kwargs)
+            out = self.problem.do(X, return_values_of, **kwargs, **self._parameters())
+        else:
+            out = super().do(X, return_values_of, **kwargs)
+        # pymoo goes on to make floats of all that it can, such as the job id "0012".
+        for name in () if isbox(X) else out.keys() - _NAMES:
+            given = _stacked(out[name]) if isinstance(out[name], list) else np.asarray(out[name])
+            if out[name] is not None and not _survives_as_float(given):
+                self._labels[name] = given
+        return out
 
     def _parameters(self) -> dict[str, Any]:
         parameters = self.request.points.parameters
@@ -273,10 +304,31 @@ def _widths(problem: Problem) -> dict[str, int]:
 
 
 def _stacked(entries: list[Any]) -> np.ndarray:
+    """An array of the entries, which holds objects where NumPy would change any of them."""
     try:
-        return np.array(entries)
+        stacked = np.array(entries)
     except ValueError:  # they differ in shape
         return np.fromiter(entries, object, len(entries))
+    is_mixed = stacked.dtype.kind in "fUS" and len(set(map(type, entries))) > 1
+    if is_mixed and not all(_survives_as_float(np.asarray(each)) for each in entries):
+        return np.array(entries, dtype=object)
+    return stacked
+
+
+def _survives_as_float(values: np.ndarray) -> bool:
+    if values.dtype == object:
+        return all(
+            each is None
+            or isinstance(each, float)
+            or isinstance(each, Integral)
+            and _is_small(each)
+            for each in values.ravel()
+        )
+    return values.dtype.kind in "fbc" or values.dtype.kind in "iu" and _is_small(values)
+
+
+def _is_small(whole: Any) -> bool:
+    return bool(np.all(abs(whole) <= 2**53))
 
 
 def _joined(answers: list[Answer]) -> Answer:

@@ -30,8 +30,12 @@ class Estimator:
         return self
 
     @property
-    def calls_per_design(self) -> int:
+    def builds_per_design(self) -> int:
         return 1
+
+    @property
+    def calls_per_design(self) -> int:
+        return self.builds_per_design * self.sampler.calls_per_build
 
     @property
     def kind(self) -> str:
@@ -83,7 +87,7 @@ class SampledEstimator(Estimator):
         return super().setup(sampler, reduction)
 
     @property
-    def calls_per_design(self) -> int:
+    def builds_per_design(self) -> int:
         return self.sampler.inputs.n_drawn(self.n_samples) + self._with_nominal
 
     @property
@@ -133,8 +137,8 @@ class NominalEstimator(SampledEstimator):
         return super().setup(sampler, reduction, rng)
 
     @property
-    def calls_per_design(self) -> int:
-        return super().calls_per_design if self.sampler.problem.n_ieq_constr else 1
+    def builds_per_design(self) -> int:
+        return super().builds_per_design if self.sampler.problem.n_ieq_constr else 1
 
     def estimate(self, X: Any, rng: np.random.Generator, **kwargs: Any) -> dict[str, Any]:
         if self.sampler.problem.n_ieq_constr:
@@ -183,7 +187,7 @@ class CommonRandomNumbers(Estimator):
         self.draws, self.guards = draws, draws.moves[0, :0]
 
     @property
-    def calls_per_design(self) -> int:
+    def builds_per_design(self) -> int:
         n_further = len(self.guards) + len(self.witnesses) + (self.sampler.problem.n_eq_constr > 0)
         return self.draws.n_samples + n_further
 
@@ -200,7 +204,7 @@ class CommonRandomNumbers(Estimator):
     def values(self, X: Any, draws: Draws | Fresh, **kwargs: Any) -> np.ndarray:
         """The measures (n, n_outputs) on any draws; shared ones get the further moves too."""
         sampler, n_witnesses = self.sampler, len(self.witnesses) * isinstance(draws, Draws)
-        with sampler.keeping(len(X) * n_witnesses):
+        with sampler.keeping(len(X) * n_witnesses * sampler.calls_per_build):
             values, _ = robust_values(
                 sampler, self.reduction, X, draws, guards=self.guards, **kwargs
             )

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from pymoo_robust.evaluation.budget import Budget
+
 
 class Meter:
     """A problem's `callback`, which pymoo calls after each `evaluate`.
@@ -14,21 +16,28 @@ class Meter:
     The problem itself stays in place, so an algorithm still sees its class and attributes.
 
     Attributes:
-        n_calls: The points that were evaluated.
-        n_failed: Those of them with NaN or inf in an output.
+        budget: Counts the points that were evaluated, and those with NaN or inf in an output.
     """
 
     def __init__(self, *callbacks: Callable[[Any, dict], Any] | None) -> None:
-        self.n_calls = self.n_failed = 0
+        self.budget = Budget()
         self._callbacks = [callback for callback in callbacks if callback is not None]
+
+    @property
+    def n_calls(self) -> int:
+        return self.budget.n_calls
+
+    @property
+    def n_failed(self) -> int:
+        return self.budget.n_failed
 
     def __call__(self, X: Any, out: dict[str, Any]) -> None:
         n_points = len(X) if isinstance(X, list | np.ndarray) else 1
-        self.n_calls += n_points
+        self.budget.spend(n_points)
         outputs = [out[name] for name in "FGH" if name in out and out[name].dtype.kind == "f"]
         if not all(np.isfinite(values).all() for values in outputs):
             finite = np.hstack([np.isfinite(values).reshape(n_points, -1) for values in outputs])
-            self.n_failed += int((~finite.all(axis=1)).sum())
+            self.budget.spend(0, n_failed=np.sum(~finite.all(axis=1)))
         for callback in self._callbacks:
             callback(X, out)
 

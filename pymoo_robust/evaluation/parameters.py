@@ -1,14 +1,15 @@
-"""Finding uncertain parameters among the keywords of a problem's `_evaluate`."""
+"""Finding the nominal values of the parameters that a perturbation varies."""
 
+import difflib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.calling import innermost, overrides
+from pymoo_robust.evaluation.calling import AnsweringProblem, innermost, overrides
 
 
 def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -16,32 +17,53 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
     if not parameters:
         return {}
     problem = innermost(problem)
-    where = f"{problem.name()}._evaluate"
+    if isinstance(problem, AnsweringProblem) and hasattr(problem, "parameters"):
+        where, known = problem.name(), problem.parameters
+        if unknown := [name for name in parameters if name not in known]:
+            raise ValueError(
+                f"{where} has no parameter {unknown[0]!r}{_hint(unknown[0], known)}. Its "
+                f"parameters are {list(known)}; give each with its nominal value, as parameters={{...}}"
+            )
+    else:
+        where, known = f"{problem.name()}._evaluate", _keywords(problem, parameters)
+    for name, values in parameters.items():
+        is_text = isinstance(values, np.ndarray) and values.dtype == object
+        if is_text and isinstance(known[name], Real):
+            raise ValueError(
+                f"parameters has {values[0]!r} in its first row, column {name!r}, but the default "
+                f"in {where} is the number {known[name]!r}; this column needs numbers, not text"
+            )
+    return {name: known[name] for name in parameters}
+
+
+def _keywords(problem: Problem, names: Iterable[str]) -> dict[str, Any]:
+    """The keywords of `_evaluate` with their defaults, once all `names` are among them."""
     signature = inspect.signature(problem._evaluate)
     keywords = {
         each.name: each.default
         for each in list(signature.parameters.values())[2:]
         if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD) and each.name != "algorithm"
     }
-    for name, values in parameters.items():
+    for name in names:
         if keywords.get(name, inspect.Parameter.empty) is inspect.Parameter.empty:
             raise ValueError(
-                f"{where} does not name the parameter {name!r} with a default; write "
+                f"{problem.name()}._evaluate does not name the parameter {name!r} with a default"
+                f"{_hint(name, keywords.keys() - {name})}; write "
                 f"def _evaluate(self, X, out, *args, {name}=<its nominal value>, **kwargs). "
                 f"Its keywords are {list(keywords)}"
-            )
-        is_text = isinstance(values, np.ndarray) and values.dtype == object
-        if is_text and isinstance(keywords[name], Real):
-            raise ValueError(
-                f"parameters has {values[0]!r} in its first row, column {name!r}, but the default "
-                f"in {where} is the number {keywords[name]!r}; this column needs numbers, not text"
             )
     if overrides(problem, "evaluate") and not problem.requires_kwargs:
         raise ValueError(
             f"{problem.name()} has an evaluate of its own, through which pymoo would drop the "
             "parameters; construct it with requires_kwargs=True, and pass **kwargs on"
         )
-    return {name: keywords[name] for name in parameters}
+    return keywords
+
+
+def _hint(name: str, known: Iterable[str]) -> str:
+    by_lower = {each.lower(): each for each in sorted(known)}
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f" (did you mean {by_lower[nearest[0]]!r}?)" if nearest else ""
 
 
 def as_columns(nominal: Mapping[str, Any], n: int) -> dict[str, np.ndarray]:

@@ -1,8 +1,8 @@
-"""The one place where designs become perturbed evaluations, and where calls are counted."""
+"""The one place where designs become builds, and builds become calls."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -10,28 +10,18 @@ import numpy as np
 from autograd.tracer import getval, isbox
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.budget import OutOfCalls
-from pymoo_robust.evaluation.calling import (
-    Request,
-    call_problem,
-    checked_problem,
-    innermost,
-    split_outputs,
-)
-from pymoo_robust.evaluation.failures import FailedEvaluationWarning as FailedEvaluationWarning
-from pymoo_robust.evaluation.failures import OnFailure, Retry, checked_on_failure, warn_of_failure
+from pymoo_robust.evaluation.calling import checked_problem, innermost, split_outputs
+from pymoo_robust.evaluation.dispatcher import Dispatcher, copy_points
+from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.parameters import as_columns, nominal_parameters
 from pymoo_robust.notices import warn
 from pymoo_robust.space.arguments import whole_number
-from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Draws, Points, RandomInputs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
-CHUNK_VALUES = 2**21  # points × inputs in one batch: 16 MB
 MAX_OFFSET_VALUES = 20_000_000  # samples × inputs of one design
 MAX_CALLS = 1_000_000_000  # designs × samples in one evaluation
 MAX_KEPT_VALUES = 250_000_000  # designs × samples × outputs held at once: 2 GB
-_NO_RETRY = Retry(0)
 
 
 class Fresh(NamedTuple):
@@ -42,64 +32,49 @@ class Fresh(NamedTuple):
     rng: np.random.Generator
 
 
-class Sampler:
-    """Perturbs designs and evaluates them; decides chunks, retries, failures and the call count.
+class Sampler(Dispatcher):
+    """Perturbs designs, and calls the problem at each build and corner.
 
     Values come back as (n_designs, n_samples, n_outputs), with the columns of F, G and H side
-    by side. Every output of a failed sample is NaN.
+    by side. Each is the worst over the corners. Every output of a failed sample is NaN.
+
+    A build that breaks a limit which needs no response is skipped: it costs no call, and keeps the
+    constraints that are known. Its other outputs are those of a build of the same design that was
+    called, so that measures describe the builds that can be made. Where there is none, its
+    objectives and other constraints are NaN; see `is_skipped`.
 
     Attributes:
-        inputs: The map from the unit cube to the random inputs.
-        nominal_parameters: The default of each uncertain parameter.
-        n_calls: The calls made, retries included.
-        n_retries: How many of them were retries.
-        n_failed: How many of them failed.
-        limit: An evaluation that would take `n_calls` past this raises `OutOfCalls`.
-        retry_limit: Retries stop where they would, with the calls still to make, pass this.
-        batch_limit: The most points to hand to the problem at once.
-        on_batch: Is told the number of points in each finished batch.
+        nominal_parameters: The default of each parameter that is uncertain or has corners.
     """
-
-    batch_limit: int = CHUNK_VALUES
-    on_batch: Callable[[int], Any] | None = None
 
     def __init__(
         self, problem: Problem, perturbation: Perturbation | None, on_failure: OnFailure = "warn"
     ) -> None:
-        self.problem = problem
         self.perturbation = perturbation_for(problem, perturbation)
-        self.on_failure = checked_on_failure(on_failure)
-        self.space = Space.of(problem)
-        self.inputs = RandomInputs(self.perturbation, self.space)
-        self.nominal_parameters = nominal_parameters(problem, self.inputs.parameters)
-        self.n_outputs = problem.n_obj + problem.n_ieq_constr + problem.n_eq_constr
-        self.n_calls = self.n_retries = self.n_failed = 0
-        self.limit = self.retry_limit = math.inf
-        self._has_warned = False
+        super().__init__(problem, on_failure)
+        varied = {**self.inputs.parameters, **self.inputs.corners}
+        self.nominal_parameters = nominal_parameters(problem, varied)
         tolerances = self.inputs.tolerances
         tolerances.warn_if_idle(tolerances.perturbation.asked_of(self.space))
-        if not (self.space.real.any() or self.inputs.parameters):
+        if not (self.space.real.any() or varied):
             warn(
                 f"{problem.name()} has no real variables, and integers and choices are never "
                 "perturbed: all values will be nominal",
                 stacklevel=3,
             )
 
-    def __deepcopy__(self, memo: dict) -> "Sampler":
-        # Only the counters change, and a copied problem would lose its worker pool.
-        twin = object.__new__(Sampler)
-        vars(twin).update(vars(self), problem=memo.get(id(self.problem), self.problem))
-        return twin
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "inputs"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # What a pickle of 0.1.0 lacks.
-        self.nominal_parameters, self.n_retries, self._has_warned = {}, 0, state["n_failed"] > 0
-        self.limit = self.retry_limit = math.inf
-        vars(self).update(state)
-        self.inputs = RandomInputs(self.perturbation, self.space)
+    @cached_property
+    def inputs(self) -> RandomInputs:
+        """The map from the unit cube to the random inputs."""
+        return RandomInputs(self.perturbation, self.space)
+
+    @property
+    def calls_per_build(self) -> int:
+        """One for each corner."""
+        return self.inputs.n_corners
 
     def checked_n_samples(self, n_samples: int) -> int:
         n_samples = whole_number("n_samples", n_samples)
@@ -117,26 +92,6 @@ class Sampler:
                 f"{n_designs:,} designs × {n_samples:,} samples × {self.n_outputs} outputs is past "
                 f"the limit of {MAX_KEPT_VALUES:,} values in memory; use fewer designs or samples"
             )
-
-    @contextmanager
-    def keeping(self, n_calls: int) -> Iterator[None]:
-        """Within the block, retries leave `n_calls` of the budget for a later evaluation."""
-        before = self.retry_limit
-        self.retry_limit = min(before, self.limit) - n_calls
-        try:
-            yield
-        finally:
-            self.retry_limit = before
-
-    @contextmanager
-    def retrying_within(self, n_calls: float) -> Iterator[None]:
-        """Within the block, retries stop where the block would make more than `n_calls`."""
-        before = self.retry_limit
-        self.retry_limit = self.n_calls + n_calls
-        try:
-            yield
-        finally:
-            self.retry_limit = before
 
     def split(self, values: Any) -> tuple[Any, Any, Any]:
         """The F, G and H columns of `values`."""
@@ -156,7 +111,14 @@ class Sampler:
         return np.full(n_samples, 1 / n_samples) if weights is None else weights
 
     def chunks(
-        self, X: Any, draws: Draws | Fresh, *, with_nominal: bool = False, **kwargs: Any
+        self,
+        X: Any,
+        draws: Draws | Fresh,
+        *,
+        with_nominal: bool = False,
+        per_corner: bool = False,
+        fill_skipped: bool = True,
+        **kwargs: Any,
     ) -> Iterator[Any]:
         """Yield the values of consecutive groups of designs.
 
@@ -164,36 +126,44 @@ class Sampler:
             X: Designs, (n, n_var) or n dicts.
             draws: One set of moves for all designs or one for each, or `Fresh`.
             with_nominal: Put the unperturbed design before its samples.
+            per_corner: Give (n, n_samples, n_corners, n_outputs), in place of the worst corner.
+            fill_skipped: False leaves NaN in every skipped build.
             kwargs: Passed to the problem's `evaluate`.
         """
-        n_points = with_nominal + self.n_samples(draws)
-        if len(X) * n_points > MAX_CALLS:
+        n_builds = with_nominal + self.n_samples(draws)
+        n_calls = n_builds * self.calls_per_build
+        if len(X) * n_calls > MAX_CALLS:
             raise ValueError(
-                f"{len(X):,} designs × {n_points:,} samples is past the limit of {MAX_CALLS:,} "
+                f"{len(X):,} designs × {n_calls:,} samples is past the limit of {MAX_CALLS:,} "
                 "calls in one evaluation; use fewer designs or samples"
             )
-        self._require_calls(len(X) * n_points)
+        self.budget.require(len(X) * n_calls)
         if len(X) == 0:
-            yield np.empty((0, n_points, self.n_outputs))
+            yield np.empty((0, n_builds, *[self.calls_per_build] * per_corner, self.n_outputs))
         X = X if isbox(X) else np.asarray(X)
-        step = max(1, self._batch_size // n_points)
+        step = max(1, self._batch_size // n_calls)
         for start in range(0, len(X), step):
             designs = X[start : start + step]
             if isinstance(draws, Fresh):
                 moves = self.inputs.draw(draws.design, draws.n_samples, draws.rng, len(designs))[0]
             else:
                 moves = draws.moves if len(draws.moves) == 1 else draws.moves[start : start + step]
-            n_later = (len(X) - start - len(designs)) * n_points
-            yield self._values_at(designs, moves, with_nominal, n_later, kwargs)
+            n_later = (len(X) - start - len(designs)) * n_calls
+            values, skipped = self._values_at(designs, moves, with_nominal, n_later, kwargs)
+            if fill_skipped and skipped.any():
+                values = _filled(values, skipped, int(with_nominal))
+            yield values if per_corner else self.worst_corner(values)
 
     def evaluate(self, X: Any, draws: Draws | Fresh, **options: Any) -> np.ndarray:
         """All of `chunks` in one array."""
-        self.check_room_for(len(X), self.n_samples(draws))
+        n_kept = self.calls_per_build if options.get("per_corner") else 1
+        self.check_room_for(len(X), self.n_samples(draws) * n_kept)
         return np.concatenate(list(self.chunks(X, draws, **options)))
 
     def nominal(self, X: Any, **kwargs: Any) -> np.ndarray:
-        """The unperturbed values, (n, n_outputs)."""
-        return self.call(self.nominal_points(X), **kwargs)
+        """The unperturbed values, (n, n_outputs), which are the worst over the corners too."""
+        self.budget.require(len(X) * self.calls_per_build)
+        return self.worst_corner(self._at_corners(self.nominal_points(X), 0, kwargs)[0])
 
     def nominal_points(self, X: Any) -> Points:
         """The designs as they are, with each parameter at its default."""
@@ -202,100 +172,72 @@ class Sampler:
         unmoved = self.inputs.moved(X, np.zeros((1, 1, self.space.n_var)))
         return Points(unmoved, as_columns(self.nominal_parameters, len(X)))
 
-    def call(self, points: Points, **kwargs: Any) -> Any:
-        """Evaluate points as they are, giving (n_points, n_outputs)."""
-        self._require_calls(len(points))
-        return self._in_batches(points, 0, kwargs)
+    def worst_corner(self, values: Any) -> Any:
+        """The worst of values (..., n_corners, n_outputs): the greatest F, G and |H|, or NaN."""
+        if values.shape[-2] == 1:
+            return values[..., 0, :]
+        F, G, H = self.split(getval(values))
+        worst = np.concatenate([F, G, np.abs(H)], axis=-1).argmax(axis=-2)
+        *leading, columns = np.indices(worst.shape, sparse=True)
+        return values[(*leading, worst, columns)]
 
-    def screened(
-        self, points: Points, values: Any, algorithm: Any = None, error: str | None = None
-    ) -> Any:
-        """`values` (n_points, n_outputs) with failed rows counted, reported and set to NaN."""
-        finite = np.isfinite(getval(values))
-        if finite.all():
-            return values
-        failed = ~finite.all(axis=1)
-        first = int(np.argmax(failed))
-        report = (
-            f"{self.problem.name()} returned NaN or inf{f' or raised {error}' if error else ''} "
-            f"at {failed.sum()} of {len(failed)} points, for example {getval(values)[first]} at "
-            f"{points.text(first)}"
-        )
-        if self.on_failure == "raise":
-            raise ValueError(report)
-        if not self._has_warned:
-            warn_of_failure(report, self.on_failure, algorithm)
-            self._has_warned = True
-        self.n_failed += int(failed.sum())
-        return anp.where(failed[:, None], np.nan, values)
+    @staticmethod
+    def is_skipped(values: Any) -> np.ndarray:
+        """Which builds of values (..., n_outputs) were skipped, and lack outputs for that."""
+        is_missing = np.isnan(getval(values))
+        return is_missing.any(axis=-1) & ~is_missing.all(axis=-1)
 
     @property
-    def _batch_size(self) -> int:
-        fitting = CHUNK_VALUES // max(self.inputs.width, self.n_outputs)
-        return max(1, min(fitting, self.batch_limit))
-
-    def _require_calls(self, n: int) -> None:
-        if n and self.n_calls + n > self.limit:
-            raise OutOfCalls(
-                f"the budget is too small: {n:,} more calls are needed, but only "
-                f"{max(0, self.limit - self.n_calls):,.0f} are left"
-            )
+    def _n_inputs(self) -> int:
+        return self.inputs.width + len(self.inputs.corners)
 
     def _values_at(
         self, X: Any, moves: np.ndarray, with_nominal: bool, n_later: int, kwargs: dict
-    ) -> Any:
+    ) -> tuple[Any, np.ndarray]:
+        """Values (n, n_builds, n_corners, n_outputs), and the mask of skipped calls."""
         if with_nominal and self.inputs.parameters:  # a default need not be a possible move
-            n_samples = len(X) * moves.shape[1]
-            nominal = self._in_batches(self.nominal_points(X), n_later + n_samples, kwargs)
+            n_calls = len(X) * moves.shape[1] * self.calls_per_build
+            nominal = self._at_corners(self.nominal_points(X), n_later + n_calls, kwargs)
             samples = self._values_at(X, moves, False, n_later, kwargs)
-            return anp.concatenate([nominal[:, None], samples], axis=1)
+            values, skipped = (
+                anp.concatenate([first[:, None], rest], axis=1)
+                for first, rest in zip(nominal, samples, strict=True)
+            )
+            return values, skipped
         if with_nominal:
             moves = np.insert(moves, 0, 0.0, axis=1)
-        values = self._in_batches(self.inputs.points(X, moves), n_later, kwargs)
-        return values.reshape((len(X), moves.shape[1], self.n_outputs))
+        values, skipped = self._at_corners(self.inputs.points(X, moves), n_later, kwargs)
+        shape = (len(X), moves.shape[1], self.calls_per_build)
+        return values.reshape((*shape, self.n_outputs)), skipped.reshape(shape)
 
-    def _in_batches(self, points: Points, n_later: int, kwargs: dict) -> Any:
-        """`n_later` calls of the same evaluation follow, and retries must leave room for them."""
-        size = self._batch_size
-        if 0 < len(points) <= size:
-            return self._with_retries(points, n_later, kwargs)
-        parts = [
-            self._with_retries(
-                points[i : i + size], n_later + max(0, len(points) - i - size), kwargs
-            )
-            for i in range(0, len(points), size)
-        ]
-        return anp.concatenate([np.empty((0, self.n_outputs)), *parts])
-
-    def _with_retries(self, points: Points, n_later: int, kwargs: dict) -> Any:
-        retry = self.on_failure if isinstance(self.on_failure, Retry) else _NO_RETRY
-        # The problem may change what it is given, so it gets copies where they are needed again.
-        first = _copied(points) if retry.times else points
-        values, _, error = call_problem(self.problem, Request(first, kwargs, retry.catch))
-        self.n_calls += len(points)
-        for attempt in range(1, retry.times + 1):
-            room = min(self.limit, self.retry_limit) - self.n_calls - n_later
-            rows = np.flatnonzero(~np.isfinite(getval(values)).all(axis=1))
-            rows = rows[: int(np.clip(room, 0, len(rows)))]
-            if len(rows) == 0:
-                break
-            request = Request(_copied(points[rows]), kwargs, retry.catch, attempt)
-            again, _, error = call_problem(self.problem, request)
-            self.n_calls += len(rows)
-            self.n_retries += len(rows)
-            self.n_failed += len(rows)
-            source = np.arange(len(points))  # not an assignment, which autograd cannot follow
-            source[rows] = len(points) + np.arange(len(rows))
-            values = anp.concatenate([values, again])[source]
-        if self.on_batch is not None:
-            self.on_batch(len(points))
-        return self.screened(points, values, kwargs.get("algorithm"), error)
+    def _at_corners(self, builds: Points, n_later: int, kwargs: dict) -> tuple[Any, np.ndarray]:
+        """Values (n_builds, n_corners, n_outputs), and the mask of skipped calls."""
+        points, shape = builds, (len(builds), self.calls_per_build)
+        if self.inputs.corners:
+            points = copy_points(builds[np.repeat(np.arange(len(builds)), self.calls_per_build)])
+            corners = {k: np.tile(v, len(builds)) for k, v in self.inputs.corners.items()}
+            points = replace(points, parameters={**points.parameters, **corners})
+        answer = self._in_batches(points, n_later, kwargs)
+        values, skipped = answer.values, np.zeros(len(points), dtype=bool)
+        if answer.skipped is not None:  # NaN in every objective is what marks a build as unusable
+            skipped, is_objective = answer.skipped, np.arange(self.n_outputs) < self.problem.n_obj
+            values = anp.where(skipped[:, None] & is_objective, np.nan, values)
+        return values.reshape((*shape, self.n_outputs)), skipped.reshape(shape)
 
 
-def _copied(points: Points) -> Points:
-    copy = points[np.arange(len(points))]
-    is_mixed = not isbox(copy.X) and copy.X.ndim == 1
-    return Points(np.array([dict(x) for x in copy.X]), copy.parameters) if is_mixed else copy
+def _filled(values: Any, skipped: np.ndarray, first: int) -> Any:
+    """Hot-deck imputation: each skipped sample takes what it lacks from the last one called.
+
+    Args:
+        values: (n, n_builds, n_corners, n_outputs), with the samples from `first` on.
+        skipped: (n, n_builds, n_corners).
+    """
+    designs, builds, corners = np.indices(skipped.shape, sparse=True)
+    is_donor = ~skipped & (builds >= first)
+    donors = np.maximum.accumulate(np.where(is_donor, builds, -1), axis=1)
+    donors = np.where(donors < 0, donors[:, -1:], donors)
+    donors = np.where(skipped & (builds >= first) & (donors >= 0), donors, builds)
+    return anp.where(np.isnan(getval(values)), values[designs, donors, corners], values)
 
 
 def perturbation_for(problem: Problem, perturbation: Perturbation | None) -> Perturbation:

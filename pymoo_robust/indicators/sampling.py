@@ -36,9 +36,8 @@ def progress_bar(sampler: Sampler, n_points: int, progress: bool) -> Iterator[No
         return
     from tqdm import tqdm
 
-    with tqdm(total=n_points, unit="call") as bar:
-        sampler.batch_limit = max(_LEAST_BATCH, n_points // _BAR_STEPS)
-        sampler.on_batch = bar.update
+    batch_limit = max(_LEAST_BATCH, n_points // _BAR_STEPS)
+    with tqdm(total=n_points, unit="call") as bar, sampler.reporting(bar.update, batch_limit):
         yield
 
 

@@ -73,11 +73,6 @@ class EvaluationArchive:
         # Blocks never change, so the copies in a run's history can share them.
         return copy.copy(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_tolerances" not in state:  # a pickle of 0.1.0
-            self._tolerances = Tolerances(self.perturbation, self._space)
-
     def __len__(self) -> int:
         return min(self.n_added, self.window)
 

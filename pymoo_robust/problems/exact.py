@@ -31,4 +31,4 @@ class ExactMEOF(Wrapper):
 
     def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
         out["F"] = self.problem.meof(X)
-        self._sampler.n_calls += len(X)
+        self._sampler.budget.spend(len(X))

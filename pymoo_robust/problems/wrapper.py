@@ -1,20 +1,17 @@
 """What all wrappers share: the inner problem's variables, and the count of calls."""
 
-import math
 from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.budget import call_limit, evaluations_made
+from pymoo_robust.evaluation.budget import evaluations_made
 from pymoo_robust.evaluation.calling import copy_shape, innermost
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.meter import Meter
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.uncertainty.perturbations import Perturbation, same_perturbation
-
-_TALLY = "n_calls"  # in the `data` of a run that goes through a wrapper
 
 
 class Wrapper(Problem):
@@ -22,7 +19,6 @@ class Wrapper(Problem):
 
     calls_per_design = 1
     _optimises_meof = False
-    _unclaimed = (0, 0)  # the designs and calls that no run has answered for yet
 
     def __init__(
         self, problem: Problem, perturbation: Perturbation | None, on_failure: OnFailure = "warn"
@@ -71,35 +67,13 @@ class Wrapper(Problem):
         return super().evaluate(X, *args, **kwargs)
 
     def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
-        algorithm: Any = kwargs.get("algorithm")
-        sampler = self._sampler
-        before, room = sampler.n_calls, math.inf
-        if in_run := isinstance(algorithm, Algorithm):
-            room = call_limit(algorithm.termination, n_eval_is_calls=False) - self.calls_in(
-                algorithm
-            )
-        sampler.retry_limit = before + room
-        try:
+        run = kwargs.get("algorithm") if isinstance(kwargs.get("algorithm"), Algorithm) else None
+        with self._sampler.budget.charging(run, len(X), self.calls_per_design):
             return super().do(X, return_values_of, *args, **kwargs)
-        finally:
-            if in_run:
-                algorithm.data[_TALLY] += sampler.n_calls - before
-            else:
-                n_designs, n_calls = self._unclaimed
-                self._unclaimed = n_designs + len(X), n_calls + sampler.n_calls - before
 
     def calls_in(self, algorithm: Algorithm) -> int:
         """The calls of one run, also when this wrapper serves others."""
-        (n_designs, n_calls), self._unclaimed = self._unclaimed, (0, 0)
-        if _TALLY in algorithm.data:  # an ask-and-tell loop evaluates without naming its run
-            algorithm.data[_TALLY] += n_calls
-            return algorithm.data[_TALLY]
-        n_eval = evaluations_made(algorithm)
-        if algorithm.is_initialized and n_eval in (0, n_designs):
-            algorithm.data[_TALLY] = n_calls
-        else:  # a new run, a checkpoint of 0.1.0, or a wrapper that was tried out before
-            algorithm.data[_TALLY] = n_eval * self.calls_per_design
-        return algorithm.data[_TALLY]
+        return self._sampler.budget.calls_of(algorithm, self.calls_per_design)
 
     def pareto_front(self, n_points: int = 1000, **kwargs: Any) -> np.ndarray | None:
         """The robust front if this wrapper optimises a benchmark's MEOF; never the nominal one."""

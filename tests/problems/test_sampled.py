@@ -21,7 +21,7 @@ from pymoo_robust import (
     WorstCase,
     get_problem,
 )
-from pymoo_robust.evaluation import sampler
+from pymoo_robust.evaluation import dispatcher
 from pymoo_robust.uncertainty.sample_designs import DESIGNS
 from tests.problems.examples import Bowls, Formula, Rod
 
@@ -125,7 +125,7 @@ def test_the_problem_gets_one_batch_and_the_designs_are_kept():
 @pytest.mark.parametrize("limit", [10, 130])
 def test_chunks_are_bounded_and_change_nothing(monkeypatch, limit):
     whole = RobustProblem(identity(), TENTH, measure=CVaR(0.8)).evaluate(X)
-    monkeypatch.setattr(sampler, "CHUNK_VALUES", limit)
+    monkeypatch.setattr(dispatcher, "CHUNK_VALUES", limit)
     robust = RobustProblem(identity(), TENTH, measure=CVaR(0.8))
     assert np.array_equal(robust.evaluate(X), whole)
     assert max(batch.size for batch in robust.problem.batches) <= limit
