@@ -22,7 +22,7 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
         if unknown := [name for name in parameters if name not in known]:
             raise ValueError(
                 f"{where} has no parameter {unknown[0]!r}{_hint(unknown[0], known)}. Its "
-                f"parameters are {list(known)}; give each with its nominal value, as parameters={{...}}"
+                f"parameters are {list(known)}; add it to them with its nominal value"
             )
     else:
         where, known = f"{problem.name()}._evaluate", _keywords(problem, parameters)
