@@ -50,11 +50,13 @@ from pymoo_robust.problems.recorded import RecordedProblem
 from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, SensitivityConstrained
 from pymoo_robust.problems.taylor import TaylorMEOF
 from pymoo_robust.reliability.failure_rates import FailureProbability
+from pymoo_robust.uncertainty.joint_bounds import MVaR
 from pymoo_robust.uncertainty.measured import Measured
 from pymoo_robust.uncertainty.measures import CVaR, Mean, MeanStd, Measure, VaR, WorstCase, mvar
 from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Perturbation, Uniform
 from pymoo_robust.uncertainty.reliability import Reliability
 from pymoo_robust.uncertainty.world import Uncertainty
+from pymoo_robust.uncertainty.yields import Yield
 
 __version__ = "0.2.0"
 
@@ -88,6 +90,7 @@ __all__ = [
     "MOEARE",
     "MOPSO",
     "MaximumSpread",
+    "MVaR",
     "Mean",
     "MeanStd",
     "Measure",
@@ -142,6 +145,7 @@ __all__ = [
     "Uniform",
     "VaR",
     "WorstCase",
+    "Yield",
     "assess",
     "composite_front",
     "coverage",

@@ -10,8 +10,10 @@ import numpy as np
 from autograd.tracer import getval
 
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.uncertainty.joint_bounds import MVaR
 from pymoo_robust.uncertainty.measures import Mean, Measure, WorstCase, apply_measure
 from pymoo_robust.uncertainty.reliability import Reliability, reliability_in
+from pymoo_robust.uncertainty.yields import Yield
 
 Measures = Measure | Sequence[Measure] | None
 
@@ -32,20 +34,52 @@ class _Met(Measure):
 
 
 class Reduction:
-    """The measures for the objectives and for the inequality constraints."""
+    """The measures for the objectives and for the inequality constraints.
+
+    `Yield` and `MVaR` judge whole builds and not each output by itself. `check` and `reduce` refuse
+    them, so only an algorithm that asks for `yield_target` or `mvar` can be given them.
+    """
 
     _stand_in: Measure | None = None  # for each Reliability
 
     def __init__(self, measure: Measures = None, constraints: Measures = None) -> None:
         self.measure = _checked("measure", Mean() if measure is None else measure)
-        self.constraints = _checked(
-            "constraints", WorstCase() if constraints is None else constraints
-        )
+        default = self.mvar or WorstCase()
+        self.constraints = _checked("constraints", default if constraints is None else constraints)
+        self._check_whole_build_measures()
         reliability_in(self.constraints)  # raises if a list cannot be read
         if any(isinstance(each, Reliability) for each in _listed(self.measure)):
             raise TypeError(
                 "Reliability is for constraints=; for a quantile of an objective, use VaR"
             )
+
+    def _check_whole_build_measures(self) -> None:
+        if any(isinstance(each, Yield) for each in _listed(self.measure)):
+            raise TypeError("Yield is for constraints=, and adds its own objective")
+        for name, given in (("measure", self.measure), ("constraints", self.constraints)):
+            if isinstance(given, list) and any(isinstance(m, Yield | MVaR) for m in given):
+                raise ValueError(
+                    f"{name}={given!r}: Yield and MVaR are for all outputs together, so pass one "
+                    "by itself, not in a list"
+                )
+        if self.mvar and repr(self.constraints) != repr(self.mvar):
+            raise ValueError(
+                f"the bounds of measure={self.mvar!r} hold together with every constraint, so "
+                f"constraints={self.constraints!r} cannot be honoured; leave it out"
+            )
+        if isinstance(self.constraints, MVaR) and not self.mvar:
+            raise TypeError(
+                "MVaR is for measure=; for a share of builds that meets all constraints, use "
+                "constraints=Reliability(p_fail=..., joint=True) or Yield(at_least=...)"
+            )
+
+    @property
+    def yield_target(self) -> Yield | None:
+        return self.constraints if isinstance(self.constraints, Yield) else None
+
+    @property
+    def mvar(self) -> MVaR | None:
+        return self.measure if isinstance(self.measure, MVaR) else None
 
     def without_reliability(self, stand_in: Measure | None = None) -> "Reduction":
         """A copy in which each `Reliability` counts as met, or is `stand_in`."""
@@ -74,6 +108,16 @@ class Reduction:
         problem = sampler.problem
         if isinstance(self.constraints, Reliability):
             self.constraints.targets(problem.n_ieq_constr)
+        if self.yield_target and not problem.n_ieq_constr:
+            raise ValueError(
+                f"{self.constraints!r} needs limits or inequality constraints that a build can "
+                f"fail, but {problem.name()} has none"
+            )
+        if not (problem.n_obj or self.yield_target):
+            raise ValueError(
+                f"{problem.name()} has no objective; give it one to minimize or maximize, or pass "
+                "constraints=Yield() for the best-centred design"
+            )
         return [
             *_each("measure", self.measure, problem.n_obj, "objectives"),
             *_each(
@@ -109,6 +153,11 @@ class Reduction:
         return anp.where(failed[:, None], np.nan, values) if failed.any() else values
 
     def _measured(self, sampler: Sampler, samples: Any, weights: np.ndarray | None) -> list[Any]:
+        if whole := self.yield_target or self.mvar:
+            raise ValueError(
+                f"{whole!r} cannot be honoured here, where each output is judged by itself; use "
+                "ProgressiveNSGA2, SurrogateNSGA2, or RobustProblem with a stock algorithm"
+            )
         F, G, _ = sampler.split(samples)
         pairs = ((self.measure, F), (self._of_constraints, G))
         return [_reduced(measures, part, weights) for measures, part in pairs if part.shape[-1]]
@@ -116,10 +165,10 @@ class Reduction:
 
 def as_outputs(sampler: Sampler, values: Any) -> dict[str, Any]:
     """pymoo's outputs for values (n, n_outputs), with rows of NaN made worst and infeasible."""
-    failed = np.isnan(getval(values)[:, :1])
+    failed = np.isnan(getval(values)).any(axis=1, keepdims=True)
     outputs = {}
     if failed.any():
-        values = anp.where(failed, FAILED, values)
+        values = anp.where(failed & np.isnan(getval(values)), FAILED, values)
         if not sampler.problem.has_constraints():
             outputs["CV"] = failed * FAILED
     parts = zip("FGH", sampler.split(values), strict=True)

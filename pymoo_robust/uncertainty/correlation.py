@@ -42,6 +42,15 @@ def checked_pairs(correlation: Any) -> Pairs:
     return pairs
 
 
+def positional_size(correlation: Any) -> int | None:
+    """The size of a matrix whose rows carry no labels; None for anything else."""
+    if correlation is None or isinstance(correlation, Mapping):
+        return None
+    size = len(correlation)
+    labels = getattr(correlation, "columns", None)
+    return size if labels is None or type(labels).__name__ == "RangeIndex" else None
+
+
 def _entries(correlation: Any) -> list[tuple[Any, Any]]:
     if isinstance(correlation, Mapping):
         return list(correlation.items())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from autograd.tracer import getval, isbox
 
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.correlation import Copula, Pairs, as_matrix
 from pymoo_robust.uncertainty.marginals import Marginals, has_whole_values
@@ -23,7 +24,7 @@ class Draws(NamedTuple):
 
     Attributes:
         moves: (n_sets, n_samples, width), with one set for all designs or one for each. A move
-            holds each variable's offset, and then each parameter's value or the scenario's row.
+            holds each variable's offset, then the scenario's row, then each distribution's value.
         weights: (n_samples,) if they go through the rows of a table; None if drawn by chance.
     """
 
@@ -66,27 +67,34 @@ class RandomInputs:
     """A perturbation fitted to a problem. Coordinates in its unit cube are always independent.
 
     Attributes:
-        n_dims: The dimensions of the cube: those of the tolerances, and then one for each
-            parameter, or one for all scenarios.
+        n_dims: The dimensions of the cube: those of the tolerances, then one for all
+            scenarios, then one for each distribution.
         width: The length of a move; see `Draws`.
-        parameters: Each keyword's distribution, or its column of the scenarios.
+        parameters: Each keyword's column of the scenarios, and then each one's distribution.
         scenarios: Those columns alone, (n_rows,) each.
+        distributions: The distributions alone.
+        has_weights: Whether the user weighted the scenarios, and so calls them all the cases.
         corners: The columns of the corners, (n_corners,) each. No move holds them.
+        corner_labels: A text for each corner.
         n_corners: The calls that one build takes; 1 without corners.
         tables: The dimensions that choose a row of scenarios or of measured errors.
     """
 
-    def __init__(self, perturbation: Perturbation, space: Space) -> None:
+    def __init__(
+        self, perturbation: Perturbation, space: Space, outputs: Outputs | None = None
+    ) -> None:
         world = perturbation if isinstance(perturbation, Uncertainty) else Uncertainty(perturbation)
         self.space = space
-        self.tolerances = Tolerances(perturbation, space)
+        self.tolerances = Tolerances(perturbation, space, outputs)
         self.parameters = world.parameters
         self.has_scenarios = world.has_scenarios
-        self.scenarios = world.parameters if world.has_scenarios else {}
-        self.corners: dict[str, np.ndarray] = {}
-        self.n_corners = 1
+        self.has_weights = world.has_weights
+        self.scenarios = world.scenario_columns
+        self.distributions = world.distributions
+        self.corners, self.corner_labels = dict(world.corner_columns), world.corner_labels
+        self.n_corners = max(1, len(self.corner_labels))
         first = self.tolerances.n_dims
-        self.marginals = Marginals(() if self.has_scenarios else self.parameters.values())
+        self.marginals = Marginals(self.distributions.values())
         self._is_whole = list(map(has_whole_values, self.marginals.distributions))
         n_further = self.has_scenarios + len(self._is_whole)
         self.n_dims, self.width = first + n_further, space.n_var + n_further
@@ -95,6 +103,7 @@ class RandomInputs:
             self.tables[first] = Rows(world.weights)
         if first and (n_rows := world.tolerances.n_rows):
             self.tables[0] = Rows(np.full(n_rows, 1 / n_rows))
+        self._check_matrix_size(world.unlabelled_size)
         self._copula = self._fitted_copula(world.correlation)
 
     def at(self, unit: np.ndarray) -> np.ndarray:
@@ -105,15 +114,19 @@ class RandomInputs:
         offsets, rest = self.tolerances.at(unit[..., :first]), unit[..., first:]
         if not self.parameters:
             return offsets
-        values = self.tables[first].at(rest) if self.has_scenarios else self.marginals.at(rest)
-        return np.concatenate([offsets, values], axis=-1)
+        parts = [offsets]
+        if self.has_scenarios:
+            parts.append(self.tables[first].at(rest[..., :1]))
+        if self.distributions:
+            parts.append(self.marginals.at(rest[..., int(self.has_scenarios) :]))
+        return np.concatenate(parts, axis=-1)
 
     def draw(self, design: str, n_samples: int, rng: np.random.Generator, n_sets: int = 1) -> Draws:
         """Sets of `n_drawn(n_samples)` samples, which go through every table that fits in them."""
         listed = self._listed(n_samples)
         free = [dim for dim in range(self.n_dims) if dim not in listed]
         if not listed:
-            return self.draw_by_chance(design, n_samples, rng, n_sets)
+            return self.draw_by_chance(design, self.n_drawn(n_samples), rng, n_sets)
         n_rows, n_drawn = self.n_rows(n_samples), self.n_drawn(n_samples)
         unit = np.empty((n_sets, n_drawn, self.n_dims))
         if free:
@@ -140,7 +153,7 @@ class RandomInputs:
 
     def is_exact(self, n_samples: int) -> bool:
         """Whether `draw` goes through all that can happen, so that measures have no error."""
-        return 0 < len(self._listed(n_samples)) == self.n_dims
+        return len(self._listed(n_samples)) == self.n_dims and bool(self.n_dims or self.corners)
 
     def n_drawn(self, n_samples: int) -> int:
         """The samples that `draw` gives: as many for each row, and at most `n_samples`."""
@@ -173,11 +186,12 @@ class RandomInputs:
         shape = (self.width - n_var, n_designs, moves.shape[1])
         columns = np.broadcast_to(np.moveaxis(moves[..., n_var:], 2, 0), shape).copy()
         columns = columns.reshape(len(columns), -1)
+        values = {}
         if self.has_scenarios:
-            rows = columns[0].astype(int)
-            return {name: each[rows] for name, each in self.parameters.items()}
-        named = zip(self.parameters, columns, self._is_whole, strict=True)
-        return {name: c.astype(np.int64) if whole else c for name, c, whole in named}
+            rows, columns = columns[0].astype(int), columns[1:]
+            values = {name: each[rows] for name, each in self.scenarios.items()}
+        named = zip(self.distributions, columns, self._is_whole, strict=True)
+        return values | {name: c.astype(np.int64) if whole else c for name, c, whole in named}
 
     def moved(self, X: Any, offsets: np.ndarray) -> Any:
         """Designs moved by offsets (1 or n, n_samples, n_var), as the problem takes them."""
@@ -194,7 +208,8 @@ class RandomInputs:
         variables = [str(self.space.names[i]) for i in np.flatnonzero(self.tolerances.active)]
         names = [
             *([" + ".join(variables)] if self.tolerances.n_dims < len(variables) else variables),
-            *([" + ".join(self.parameters)] if self.has_scenarios else self.parameters),
+            *([" + ".join(self.scenarios)] if self.has_scenarios else []),
+            *self.distributions,
         ]
         blocks = [sorted(block) for block in self._copula.blocks] if self._copula else []
         linked = {dim for block in blocks for dim in block}
@@ -219,6 +234,16 @@ class RandomInputs:
         each = self.n_drawn(n_samples) // math.prod(lengths)
         return np.repeat(np.indices(lengths).reshape(len(lengths), -1), each, axis=1)
 
+    def _check_matrix_size(self, size: int | None) -> None:
+        """Rows without labels stand for the first variables, so nothing else may be random."""
+        if size is not None and (self.tolerances.active[size:].any() or self.distributions):
+            inputs = [*self.space.names, *self.distributions]
+            raise ValueError(
+                f"correlation is a {size} × {size} matrix without labels, which does not say which "
+                f"of the inputs {inputs!r:.200} it is for; pass a DataFrame with their names, or "
+                f"pairs such as {{{tuple(inputs[-2:])!r}: 0.5}}"
+            )
+
     def _fitted_copula(self, pairs: Pairs) -> Copula | None:
         for label in dict.fromkeys(label for pair in pairs for label in pair):
             self._variable_index(label)  # a misspelt name is wrong at any correlation
@@ -231,8 +256,12 @@ class RandomInputs:
     def _variable_index(self, label: Any) -> int | None:
         """The variable that a label of `correlation` names; None for a parameter."""
         names = self.space.names
+        if label in self.corners:
+            raise ValueError(
+                f"correlation names {label!r}, which the corners set; it is not random"
+            )
         if label in self.parameters:
-            if label in (self.space.variables or ()):
+            if label in (self.space.variables or self.space.named or ()):
                 raise ValueError(f"correlation names {label!r}, both a variable and a parameter")
             return None
         if label in names or label in range(len(names)):
@@ -246,11 +275,11 @@ class RandomInputs:
         index, first = self._variable_index(label), self.tolerances.n_dims
         if index is not None and not self.tolerances.active[index]:
             raise ValueError(f"correlation names the variable {label!r}, which is exact")
-        if self.has_scenarios if index is None else self.tolerances.perturbation.n_rows:
+        if label in self.scenarios if index is None else self.tolerances.perturbation.n_rows:
             raise ValueError(
                 f"correlation names {label!r}, which comes from a table; its rows already say "
                 "what goes together"
             )
         if index is None:
-            return first + list(self.parameters).index(label)
+            return first + self.has_scenarios + list(self.distributions).index(label)
         return int(self.tolerances.active[:index].sum())

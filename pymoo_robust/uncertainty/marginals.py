@@ -9,6 +9,7 @@ from scipy import special, stats
 
 _TAIL = 1e-15  # keeps quantiles of unbounded distributions finite
 _PROBE = np.array([_TAIL, 1e-9, 1e-6, *np.linspace(0.001, 0.999, 999), 1 - 1e-6, 1 - 1e-9])
+_FEW = [0.01, 0.3, 0.5, 0.99]  # where each quantile may take a search
 
 
 class Marginals:
@@ -90,20 +91,42 @@ def distribution_text(distribution: Any) -> str:
     """A short text that differs between different distributions."""
     if distribution is None:
         return "None"
+    if not hasattr(distribution, "ppf"):
+        shape = f" #{digest(distribution.icdf(_FEW))}" if _is_custom(distribution) else ""
+        return _call_text(distribution) + shape
     family = getattr(distribution, "dist", distribution)
-    is_stock = type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
-    if is_stock or not hasattr(distribution, "ppf"):
+    if _is_stock(family):
         return _call_text(distribution)
     if hasattr(family, "xk") or isinstance(family, stats.rv_histogram):
         shape = digest(np.append(distribution.ppf(_PROBE), distribution.mean()))
-    else:  # its quantiles may each take a search
-        shape = digest(distribution.ppf([0.01, 0.3, 0.5, 0.99]))
+    else:
+        shape = digest(distribution.ppf(_FEW))
     return f"{type(family).__name__}(#{shape})"
 
 
 def digest(values: Any) -> str:
     """Eight characters that stand for an array in a text."""
     return hashlib.sha256(repr(np.asarray(values).tolist()).encode()).hexdigest()[:8]
+
+
+def _is_stock(family: Any) -> bool:
+    return type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
+
+
+def _is_custom(distribution: Any) -> bool:
+    """Whether a newer SciPy distribution holds formulas of the user's, which no text shows."""
+    inner = [getattr(distribution, "_dist", None), *getattr(distribution, "components", ())]
+    if parts := [part for part in inner if part is not None]:
+        return any(map(_is_custom, parts))
+    kind = type(distribution)
+    if getattr(stats, kind.__name__, None) is kind:
+        return False
+    # `make_distribution` copies the methods of what it is given.
+    return not any(
+        _is_stock(getattr(each, "__self__", None))
+        for each in vars(kind).values()
+        if hasattr(each, "__self__")
+    )
 
 
 def _call_text(distribution: Any) -> str:

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_robust.notices import warn
 from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.marginals import digest
 from pymoo_robust.uncertainty.perturbations import Perturbation, Quantiles
 from pymoo_robust.uncertainty.sizes import Labelled, one_for_each
-from pymoo_robust.uncertainty.tables import checked_columns
+from pymoo_robust.uncertainty.tables import as_frame, checked_columns, holds_rows
+
+# No process is off by so much in every part: a share of the range, and of the value itself.
+_UNLIKELY_OFFSET, _UNLIKELY_FACTOR = 0.25, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +31,8 @@ class Measured(Perturbation):
     rows fit in the number of samples, each is used equally often.
 
     Args:
-        offsets: An array or a DataFrame, (n_rows, n_var). A DataFrame's columns are matched to
-            the variables by label, and a mixed problem's variables without a column are exact.
+        offsets: An array (n_rows, n_var), a DataFrame, a list of dicts or the path of a file.
+            Columns are matched to the variables by label, and variables without one are exact.
         boundary: As in `Uniform`.
         multiplicative: The error e moves x to x·(1 + e).
 
@@ -45,7 +49,9 @@ class Measured(Perturbation):
         import pandas as pd
 
         super().__init__(boundary, multiplicative)
-        if not isinstance(offsets, pd.DataFrame):
+        if holds_rows(offsets):
+            offsets = as_frame("offsets", offsets)
+        else:
             cells = np.array(offsets, dtype=object)
             if cells.ndim != 2:
                 raise ValueError(
@@ -68,6 +74,19 @@ class Measured(Perturbation):
         if self.columns is not None:
             entries = Labelled(zip(self.columns, entries, strict=True))
         return np.array(one_for_each("each row of offsets", entries, None, space), dtype=object)
+
+    def warn_if_unlikely(self, space: Space) -> None:
+        spans = space.xu - space.xl
+        for name, errors, span in zip(space.names, self.per_variable(space), spans, strict=True):
+            limit = _UNLIKELY_FACTOR if self.multiplicative else _UNLIKELY_OFFSET * span
+            if errors is not None and 0 < limit < max(errors.values.min(), -errors.values.max()):
+                remedy = "built / drawn - 1" if self.multiplicative else "built minus drawn"
+                warn(
+                    f"every offset of {name!r} in Measured lies between {errors.values.min():g} "
+                    f"and {errors.values.max():g}, which moves each build far from its design or "
+                    f"onto a bound. They look like absolute values; pass errors ({remedy})",
+                    stacklevel=2,
+                )
 
     def quantiles(self, parameters: np.ndarray) -> Quantiles:
         return partial(_rows_at, np.array([errors.values for errors in parameters]).T)

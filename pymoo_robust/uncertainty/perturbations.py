@@ -47,6 +47,18 @@ class Perturbation:
         return None
 
     @property
+    def depends_on_design(self) -> bool:
+        """Whether a size is a function, or names a variable or a formula."""
+        return False
+
+    def named_sizes(self, space: Space) -> dict[str, list[int]]:
+        """Each variable or formula that is named as a size, and the variables that it is for."""
+        return {}
+
+    def warn_if_unlikely(self, space: Space) -> None:
+        """Warn if it is unlikely to be meant for these variables."""
+
+    @property
     def n_rows(self) -> int | None:
         """The length of the table, if all offsets come from one of its rows."""
         return None
@@ -103,13 +115,43 @@ class _Scaled(Perturbation):
         given = self._given()[1]
         return given if callable(given) else None
 
+    @property
+    def depends_on_design(self) -> bool:
+        given = self._given()[1]
+        entries = given.values() if isinstance(given, dict) else [given]
+        return any(isinstance(entry, str) or callable(entry) for entry in entries)
+
+    def named_sizes(self, space: Space) -> dict[str, list[int]]:
+        named: dict[str, list[int]] = {}
+        for i, entry in enumerate(self._entries(space) if self.depends_on_design else ()):
+            if isinstance(entry, str):
+                named.setdefault(entry, []).append(i)
+        return named
+
     def asked_of(self, space: Space) -> np.ndarray:
-        name, given = self._given()
+        given = self._given()[1]
         if callable(given):
             return np.zeros(space.n_var, dtype=bool)  # unknown until it is called
-        if isinstance(given, float):
+        if isinstance(given, float | str):
             return super().asked_of(space)
-        return np.array(one_for_each(name, given, 0.0, space)) > 0
+        return np.array([entry != 0 for entry in self._entries(space)])
+
+    def _entries(self, space: Space) -> list[Any]:
+        """Each variable's size: a number or a name. A variable that is a size is itself exact."""
+        name, given = self._given()
+        if isinstance(given, str):
+            pairs = zip(space.names, space.real, strict=True)
+            return [given if is_real and label != given else 0.0 for label, is_real in pairs]
+        if callable(given) or isinstance(given, float):
+            return np.where(space.real, 1.0 if callable(given) else given, 0.0).tolist()
+        entries = one_for_each(name, given, 0.0, space)
+        sizes = {entry for entry in entries if isinstance(entry, str)}
+        if both := [k for k, v in zip(space.names, entries, strict=True) if v and k in sizes]:
+            raise ValueError(
+                f"{name} gives {both} a tolerance, and also names them as sizes; a size is exact. "
+                "For a share of a variable's own value, pass multiplicative=True"
+            )
+        return entries
 
     def _given(self) -> tuple[str, Any]:
         name = self._keyword if self.ratio is None else "ratio"
@@ -119,13 +161,7 @@ class _Scaled(Perturbation):
         return "{}={!r}".format(*self._given())
 
     def per_variable(self, space: Space) -> np.ndarray:
-        name, given = self._given()
-        if callable(given):
-            size = space.real.astype(float)
-        elif isinstance(given, float):
-            size = np.where(space.real, given, 0.0)
-        else:
-            size = np.array(one_for_each(name, given, 0.0, space))
+        size = np.array([1.0 if isinstance(v, str) else v for v in self._entries(space)])
         if self.ratio is None or self.multiplicative:
             return size
         span = np.where(size > 0, space.xu - space.xl, 0.0)
@@ -140,9 +176,11 @@ class _Scaled(Perturbation):
 class Uniform(_Scaled):
     """Offsets spread evenly within ± a tolerance.
 
-    A size is a scalar (all real variables), one value a variable, a pandas Series, or for a mixed
-    problem a dict by name. It can also be a function from designs (n, n_var) to their sizes
-    (n, n_var). 0 means exact.
+    A size is a scalar (all real variables), one value a variable, or a dict or pandas Series by
+    name; a problem without names has x1, x2 and so on. 0 means exact, as does being left out. In
+    place of the scalar or of a dict's value may stand the name of a variable, or of a formula that
+    needs no response, so that the search chooses the tolerance. A size can also be a function from
+    designs (n, n_var) to their sizes (n, n_var).
 
     Args:
         ratio: The tolerance as a share of each variable's range; the papers' delta.
@@ -153,6 +191,8 @@ class Uniform(_Scaled):
     Example:
         >>> Uniform(radius=[0.1, 0, 2])
         Uniform(radius=[0.1, 0.0, 2.0])
+        >>> Uniform(ratio={"R1": "tol_R", "C1": 0.05}, multiplicative=True)
+        Uniform(ratio={'R1': 'tol_R', 'C1': 0.05}, multiplicative=True)
     """
 
     _keyword = "radius"
@@ -214,7 +254,7 @@ class Distributions(Perturbation):
 
     Args:
         distributions: A `scipy.stats` distribution of the offset for each variable, or None for
-            an exact one; also a pandas Series, or for a mixed problem a dict by name.
+            an exact one; also a dict or a pandas Series by name.
         boundary: As in `Uniform`.
         multiplicative: The offset e moves x to x·(1 + e).
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pymoo_robust.space.space import Space
+from pymoo_robust.uncertainty.tables import looks_like_number
 
-Size = float | Sequence[float] | np.ndarray | Mapping[str, float]
+Size = float | str | Sequence[float] | np.ndarray | Mapping[str, float | str]
 
 
 class Labelled(dict):
@@ -26,10 +27,13 @@ def by_label(name: str, given: Any) -> Any:
     return given.tolist() if is_unlabelled else Labelled(given.items())
 
 
-def checked_size(name: str, size: Any) -> float | list[float] | dict[str, float]:
-    """A private copy of a tolerance, once it is known to be finite and not negative."""
+def checked_size(name: str, size: Any) -> float | str | list[float] | dict[str, float | str]:
+    """A private copy of a tolerance, once each size is a name, or finite and not negative."""
     size = by_label(name, size)
-    values = np.array(list(size.values()) if isinstance(size, dict) else size)
+    if _is_name(size):
+        return str(size)
+    entries = [0.0 if _is_name(v) else v for v in size.values()] if isinstance(size, dict) else size
+    values = np.array(entries)
     if values.dtype.kind not in "fiu":
         raise TypeError(f"{name} must be a number or one number a variable, got {size!r}")
     if values.ndim > 1 or values.size == 0:
@@ -37,17 +41,21 @@ def checked_size(name: str, size: Any) -> float | list[float] | dict[str, float]
     if not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(f"{name} must be finite and not negative (0 means exact), got {size!r}")
     plain = values.astype(float).tolist()
-    return type(size)(zip(size, plain, strict=True)) if isinstance(size, dict) else plain
+    if not isinstance(size, dict):
+        return plain
+    pairs = zip(size.items(), plain, strict=True)
+    return type(size)((key, str(v) if _is_name(v) else number) for (key, v), number in pairs)
+
+
+def _is_name(size: Any) -> bool:
+    """Text such as "0.05" or "5%" is a number in the wrong type, and no name."""
+    return isinstance(size, str) and not looks_like_number(size)
 
 
 def one_for_each(name: str, given: Any, exact: Any, space: Space) -> list[Any]:
     """One entry for each variable, in the problem's order; `exact` for those not named."""
     if isinstance(given, dict):
-        if space.variables is None and not isinstance(given, Labelled):
-            raise ValueError(
-                f"{name} names {list(given)}, unknown to the problem; pass one value a variable"
-            )
-        placed = dict(zip(space.positions(given, name), given.values(), strict=True))
+        placed = dict(zip(_positions(name, given, space), given.values(), strict=True))
         given = [placed.get(i, exact) for i in range(space.n_var)]
     if len(given) != space.n_var:
         raise ValueError(
@@ -55,6 +63,18 @@ def one_for_each(name: str, given: Any, exact: Any, space: Space) -> list[Any]:
         )
     require_real(name, np.array([entry != exact for entry in given]), exact, space)
     return given
+
+
+def _positions(name: str, given: dict, space: Space) -> list[int]:
+    index = {label: i for i, label in enumerate(space.names)}
+    unknown = [label for label in given if label not in index]
+    if not unknown:
+        return [index[label] for label in given]
+    if isinstance(given, Labelled):  # pandas' labels may be indices, or mean nothing to the problem
+        return space.positions(given, name)
+    raise ValueError(
+        f"{name} names {unknown}, unknown to the problem; its variables are {space.names!r:.200}"
+    )
 
 
 def require_real(name: str, perturbed: np.ndarray, exact: Any, space: Space) -> None:

@@ -43,7 +43,7 @@ def _symmetric_inputs(inputs: RandomInputs) -> tuple[np.ndarray, np.ndarray, np.
     """The columns of a move that are uniform or normal, with their means and deviations."""
     parameters = np.flatnonzero(inputs.marginals.is_symmetric)
     means, deviations = Marginals(inputs.marginals.distributions[i] for i in parameters).moments()
-    columns, tolerances = inputs.space.n_var + parameters, inputs.tolerances
+    columns, tolerances = inputs.space.n_var + inputs.has_scenarios + parameters, inputs.tolerances
     if isinstance(tolerances.perturbation, Uniform | Normal):
         variables = np.flatnonzero(tolerances.active)
         columns, means = np.append(variables, columns), np.append(0.0 * variables, means)

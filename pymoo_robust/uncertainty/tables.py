@@ -1,7 +1,9 @@
 """Checking users' tables of scenarios and measurements, and drawing their rows."""
 
 import math
+import os
 import re
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,6 +11,40 @@ import numpy as np
 
 # Also with a decimal comma or separators of thousands, as spreadsheets write them.
 _NUMBER = re.compile(r"\s*[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
+
+
+def holds_rows(source: Any) -> bool:
+    """Whether `source` is a DataFrame, a path or a list of dicts."""
+    if isinstance(source, list | tuple):
+        return bool(source) and all(isinstance(row, Mapping) for row in source)
+    return isinstance(source, str | os.PathLike) or hasattr(source, "columns")
+
+
+def as_frame(name: str, source: Any) -> Any:
+    """The DataFrame of anything that `holds_rows`."""
+    import pandas as pd
+
+    if isinstance(source, list | tuple) and not source:
+        raise ValueError(f"{name} needs at least one row, got {source!r}")
+    if not holds_rows(source):
+        raise TypeError(
+            f"{name} must be a DataFrame, the path of a table, or a list of dicts such as "
+            f'[{{"temp": -40}}, {{"temp": 85}}]; got {source!r:.80}'
+        )
+    if hasattr(source, "columns"):
+        return source
+    if not isinstance(source, list | tuple):
+        from pymoo_robust.space.table_files import read_table
+
+        return read_table(source, name)
+    labels = list(dict.fromkeys(label for row in source for label in row))
+    for i, row in enumerate(source):
+        if missing := [label for label in labels if label not in row]:
+            raise ValueError(f"{name}[{i}] lacks {missing}; give every row a value of {labels}")
+    # As objects, so that pandas changes no cell's type.
+    return pd.DataFrame(
+        {label: pd.Series([row[label] for row in source], dtype=object) for label in labels}
+    )
 
 
 def checked_columns(name: str, frame: Any, *, allow_text: bool) -> dict[Any, np.ndarray]:
@@ -41,13 +77,18 @@ def _first_fault(column: Any, allow_text: bool) -> tuple[int, str] | None:
     others = [row for row, cell in enumerate(cells) if not isinstance(cell, Real)]
     if not others or allow_text and column.dtype.name == "category":
         return None
-    words = [row for row in others if not _NUMBER.fullmatch(str(cells[row]))]
+    words = [row for row in others if not looks_like_number(str(cells[row]))]
     if allow_text and len(others) == len(cells) and 2 * len(words) >= len(cells):
         return None
     remedy = "this column needs numbers, not text, so convert it with pandas.to_numeric"
     if allow_text:
         remedy += ', or mark it as labels with .astype("category")'
     return (words or others)[0], remedy
+
+
+def looks_like_number(text: str) -> bool:
+    """Whether a reader would take the text for a number."""
+    return bool(_NUMBER.fullmatch(text))
 
 
 def checked_weights(weights: Any, n: int, of: str) -> np.ndarray:

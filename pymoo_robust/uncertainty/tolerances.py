@@ -7,7 +7,9 @@ import numpy as np
 from autograd.tracer import getval, isbox
 
 from pymoo_robust.notices import warn
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
+from pymoo_robust.uncertainty.named_sizes import NamedSizes, with_choice_values
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sizes import require_real
 
@@ -20,12 +22,22 @@ class Tolerances:
         n_dims: The dimensions of the unit cube: one for each of those, or one for a table's row.
     """
 
-    def __init__(self, perturbation: Perturbation, space: Space) -> None:
+    def __init__(
+        self, perturbation: Perturbation, space: Space, outputs: Outputs | None = None
+    ) -> None:
         self.perturbation = perturbation = perturbation.tolerances
-        self.space = space
+        self.space, self.outputs = space, outputs
         parameters = perturbation.per_variable(space)
+        perturbation.warn_if_unlikely(space)
         clip = perturbation.boundary == "clip"
-        self.active = parameters.astype(bool) & ~(clip & (space.xl == space.xu))
+        self._is_stuck = clip & (space.xl == space.xu)
+        self.active = parameters.astype(bool) & ~self._is_stuck
+        if outputs is not None:  # scatter that no output sees would only waste samples
+            uses_built = getattr(outputs, "uses_built", outputs.takes)
+            self.active &= np.array([uses_built(name) for name in space.names], dtype=bool)
+        named = perturbation.named_sizes(space)
+        self._named = NamedSizes(named, space, type(perturbation).__name__) if named else None
+        self._is_bounded = clip and self.active.any()
         self._parameters = parameters[self.active]
         self._quantiles = perturbation.quantiles(self._parameters)
         self._low = np.where(self.active & clip, space.xl, -np.inf)
@@ -33,11 +45,15 @@ class Tolerances:
         self.n_dims = int(self.active.sum() if perturbation.n_rows is None else self.active.any())
 
     def __setstate__(self, state: dict) -> None:
-        Tolerances.__init__(self, state["perturbation"], state["space"])  # the rest is derived
+        Tolerances.__init__(self, state["perturbation"], state["space"], state.get("outputs"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The rest is derived.
+        return {name: getattr(self, name) for name in ("perturbation", "space", "outputs")}
 
     def warn_if_idle(self, asked: np.ndarray) -> None:
         """Warn if a variable in the mask `asked`, (n_var,), has a tolerance but cannot move."""
-        if (idle := asked & ~self.active).any():
+        if (idle := asked & self._is_stuck).any():
             warn(
                 f"the tolerance of variables {self.space.labels(idle)} does nothing, because their "
                 "bounds are equal; give it in their own units (radius= or std=) with "
@@ -56,15 +72,20 @@ class Tolerances:
 
     def scale(self, X: Any) -> Any:
         """What the offsets of designs X are multiplied by, (n, n_var); None if by nothing."""
-        if self.perturbation.size_function is None:
+        if self._named is not None:
+            sizes = self._named.at(X)
+        elif (function := self.perturbation.size_function) is not None:
+            sizes = self._checked_sizes(function(with_choice_values(X, self.space)), getval(X))
+        else:
             return X if self.perturbation.multiplicative else None
-        sizes = self._checked_sizes(self.perturbation.size_function(X + 0.0), getval(X))
         return X * sizes if self.perturbation.multiplicative else sizes
 
     def apply(self, X: Any, offsets: np.ndarray) -> Any:
         """Move designs (n, n_var) by offsets (1 or n, n_samples, n_var)."""
         scale = self.scale(X)
         moved = X[:, None, :] + (offsets if scale is None else scale[:, None, :] * offsets)
+        if not self._is_bounded:
+            return moved
         if isbox(moved):
             # autograd's clip has no slope on a bound, and lets a NaN slope from there through.
             below, above = getval(moved) < self._low, getval(moved) > self._high

@@ -1,31 +1,41 @@
-"""Everything that is uncertain, in one object: tolerances, parameters and their correlation."""
+"""Everything that is uncertain, in one object: tolerances, parameters, corners and correlation."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from pymoo_robust.uncertainty.correlation import Pairs, checked_pairs
+from pymoo_robust.uncertainty.correlation import Pairs, checked_pairs, positional_size
 from pymoo_robust.uncertainty.marginals import check_distribution, digest, distribution_text
 from pymoo_robust.uncertainty.perturbations import Perturbation, Uniform
-from pymoo_robust.uncertainty.tables import checked_columns, checked_weights
+from pymoo_robust.uncertainty.tables import as_frame, checked_columns, checked_weights, holds_rows
 
 
 class Uncertainty(Perturbation):
     """Tolerances together with uncertain parameters, such as loads. Use it as any perturbation.
 
-    A parameter is a keyword of your `_evaluate`, with its nominal value as the default. It arrives
-    as an array (n,), or as a scalar in an elementwise problem. Discrete ones arrive as integers.
+    A parameter is one of a `Simulator`, or a keyword of your `_evaluate` with its nominal value as
+    the default. There it arrives as an array (n,), or as a scalar in an elementwise problem.
+    Discrete ones arrive as integers. A table is a DataFrame, a list of dicts or the path of a file,
+    with a column for each parameter; text is allowed.
 
     Args:
         perturbation: The tolerances of the variables; None means that they are exact.
-        parameters: Maps each keyword to a SciPy distribution of its value. Or a DataFrame of
-            scenarios, with a column for each keyword; text is allowed. When its rows fit in the
-            number of samples, all of them are used and weighted, and none is left to chance.
+        parameters: Maps each parameter to a SciPy distribution of its value. A table here is
+            taken as `scenarios`.
+        scenarios: A table of which each build meets one row, by chance. When the rows fit in the
+            number of samples, all of them are used and weighted.
+        corners: A table of which each build meets every row, at one call each. Each objective
+            and constraint of the build is the worst over them.
         weights: How likely each scenario is: (n_rows,), a Series with the rows' labels, or the
             name of a column. They need not sum to 1.
         correlation: Maps pairs of names or variable indices to the correlation of a Gaussian
             copula. A square table, such as `frame.corr()`, serves too.
+
+    Attributes:
+        parameters: Each scenario column, (n_rows,), and then each distribution, by name.
+        corner_columns: The columns of the corners, each (n_corners,).
 
     Example:
         >>> from pymoo.core.problem import Problem
@@ -39,11 +49,20 @@ class Uncertainty(Perturbation):
         array([[60.]])
     """
 
+    # A study takes public attributes, and those named like an argument, for settings. So what
+    # changes no sample is private, and `corner_columns` is set only where there are corners.
+    corner_columns: Mapping[str, np.ndarray] = MappingProxyType({})
+    _has_weights = False
+    _corner_labels: tuple[str, ...] = ()
+    _unlabelled_size: int | None = None
+
     def __init__(
         self,
         perturbation: Perturbation | None = None,
         *,
         parameters: Any = None,
+        scenarios: Any = None,
+        corners: Any = None,
         weights: Any = None,
         correlation: Any = None,
     ) -> None:
@@ -55,19 +74,32 @@ class Uncertainty(Perturbation):
             )
         self.perturbation = perturbation
         super().__init__(self.tolerances.boundary, self.tolerances.multiplicative)
-        self.parameters: dict[str, Any] = {}
+        keyword = "scenarios"
+        if holds_rows(parameters):
+            if scenarios is not None:
+                raise ValueError(
+                    "parameters= and scenarios= are both tables; join them into one, since a "
+                    "build meets one row"
+                )
+            keyword, scenarios, parameters = "parameters", parameters, None
+        columns: dict[str, np.ndarray] = {}
         self.weights: np.ndarray | None = None
-        if hasattr(parameters, "columns"):
-            self.parameters, self.weights = _scenarios(parameters, weights)
+        if scenarios is not None:
+            columns, self.weights = _scenarios(keyword, as_frame(keyword, scenarios), weights)
+            self._has_weights = weights is not None
         elif weights is not None:
-            raise ValueError("weights are for scenarios; pass parameters= as a DataFrame")
-        elif parameters is not None:
-            self.parameters = _distributions(parameters)
-        if perturbation is None and not self.parameters:
-            raise ValueError("nothing is uncertain; pass a perturbation, parameters= or both")
-        if wrong := [name for name in self.parameters if not isinstance(name, str)]:
-            raise TypeError(f"parameters are named by keywords of _evaluate, got {wrong}")
+            raise ValueError("weights are for scenarios; pass scenarios= as a DataFrame")
+        distributions = {} if parameters is None else _distributions(parameters)
+        self.parameters: dict[str, Any] = {**columns, **distributions}
+        if corners is not None:
+            self.corner_columns, self._corner_labels = _corners(as_frame("corners", corners))
+        if perturbation is None and not (self.parameters or self.corner_columns):
+            raise ValueError(
+                "nothing is uncertain; pass a perturbation, parameters=, scenarios= or corners="
+            )
+        _check_names([*columns, *distributions, *self.corner_columns])
         self.correlation: Pairs = {} if correlation is None else checked_pairs(correlation)
+        self._unlabelled_size = positional_size(correlation)
 
     @property
     def tolerances(self) -> Perturbation:
@@ -75,25 +107,90 @@ class Uncertainty(Perturbation):
 
     @property
     def has_scenarios(self) -> bool:
-        """Whether `parameters` holds the columns of a table, (n_rows,) each, not distributions."""
+        """Whether some of `parameters` are the columns of a table."""
         return self.weights is not None
 
+    @property
+    def has_weights(self) -> bool:
+        """Whether the user gave the weights of the scenarios."""
+        return self._has_weights
+
+    @property
+    def corner_labels(self) -> tuple[str, ...]:
+        """For each corner its row's own label, or else its values in words."""
+        return self._corner_labels
+
+    @property
+    def unlabelled_size(self) -> int | None:
+        """The size of the correlation matrix, if it names no inputs."""
+        return self._unlabelled_size
+
+    @property
+    def scenario_columns(self) -> dict[str, np.ndarray]:
+        """Those columns, each (n_rows,)."""
+        return {k: v for k, v in self.parameters.items() if isinstance(v, np.ndarray)}
+
+    @property
+    def distributions(self) -> dict[str, Any]:
+        """The other parameters."""
+        return {k: v for k, v in self.parameters.items() if not isinstance(v, np.ndarray)}
+
     def features(self) -> list[str]:
-        own = {"uncertain parameters": self.parameters, "correlation": self.correlation}
+        own = {
+            "uncertain parameters": self.parameters,
+            "corners": self.corner_columns,
+            "correlation": self.correlation,
+        }
         return [*self.tolerances.features(), *(name for name, given in own.items() if given)]
 
     def __repr__(self) -> str:
         parts = [] if self.perturbation is None else [repr(self.perturbation)]
-        if self.weights is not None:
-            cells = digest([*map(digest, self.parameters.values()), digest(self.weights)])
-            names = list(self.parameters)
-            parts.append(f"parameters=<{len(self.weights):,} scenarios of {names} #{cells}>")
-        elif self.parameters:
-            texts = (f"{name!r}: {distribution_text(d)}" for name, d in self.parameters.items())
+        if distributions := self.distributions:
+            texts = (f"{name!r}: {distribution_text(d)}" for name, d in distributions.items())
             parts.append(f"parameters={{{', '.join(texts)}}}")
+        if self.weights is not None:
+            keyword, names = (
+                "scenarios" if distributions else "parameters",
+                list(self.scenario_columns),
+            )
+            cells = digest([*map(digest, self.scenario_columns.values()), digest(self.weights)])
+            parts.append(f"{keyword}=<{len(self.weights):,} scenarios of {names} #{cells}>")
+        if self.corner_columns:
+            cells, names = (
+                digest([*map(digest, self.corner_columns.values())]),
+                list(self.corner_columns),
+            )
+            parts.append(f"corners=<{len(self.corner_labels):,} corners of {names} #{cells}>")
         if self.correlation:
             parts.append(f"correlation={self.correlation!r}")
         return f"Uncertainty({', '.join(parts)})"
+
+
+def _check_names(names: list[Any]) -> None:
+    if wrong := [name for name in names if not isinstance(name, str)]:
+        raise TypeError(f"parameters are named by keywords of _evaluate, got {wrong}")
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(
+            f"{twice} stand in more than one of parameters=, scenarios= and corners=; each "
+            "parameter belongs in one. For scatter around a corner, add a second parameter"
+        )
+
+
+def _corners(frame: Any) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """The columns, and for each row its own label or else its values in words."""
+    columns = checked_columns("corners", frame, allow_text=True)
+    if frame.index.is_unique and all(isinstance(label, str) for label in frame.index):
+        return columns, tuple(frame.index)
+    cells = [[f"{name}={_short(v)}" for v in each.tolist()] for name, each in columns.items()]
+    labels = tuple(map(", ".join, zip(*cells, strict=True)))
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(f"corners has the row {twice} twice, which would only cost calls")
+    return columns, labels
+
+
+def _short(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _distributions(parameters: Any) -> dict[str, Any]:
@@ -111,13 +208,13 @@ def _distributions(parameters: Any) -> dict[str, Any]:
     return dict(parameters.items())
 
 
-def _scenarios(frame: Any, weights: Any) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _scenarios(keyword: str, frame: Any, weights: Any) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The columns and the weights of the rows that can occur."""
     if isinstance(weights, str):
         if weights not in frame.columns:
             raise ValueError(f"weights={weights!r} is none of the columns {list(frame.columns)}")
         frame, weights = frame.drop(columns=weights), frame[weights]
-    columns = checked_columns("parameters", frame, allow_text=True)
+    columns = checked_columns(keyword, frame, allow_text=True)
     if isinstance(weights, Mapping) or hasattr(weights, "iloc"):
         weights = _in_row_order(weights, frame.index.tolist())
     n_rows = len(frame)

@@ -108,7 +108,7 @@ def test_only_the_real_variables_of_a_mixed_problem_move(perturbation):
     [
         (Uniform(ratio=[0.1] * 3), BOX, "ratio has length 3, but the problem has 2"),
         (Distributions([None]), BOX, "distributions has length 1"),
-        (Uniform(radius={"length": 1}), BOX, "pass one value a variable"),
+        (Uniform(radius={"length": 1}), BOX, "its variables are .*x1"),
         (Uniform(radius={"lenght": 1}), MIXED, "'lenght'.*its variables are"),
         (Normal(std={"count": 1}), MIXED, r"\['count'\], which are integers or choices"),
         (Uniform(radius=1), Problem(n_var=1, xl=1, xu=0), "lower bound above its upper"),
