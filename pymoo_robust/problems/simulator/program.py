@@ -135,7 +135,7 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({list(self.command)})"
 
-    def settings(self) -> dict[str, Any]:
+    def call_settings(self) -> dict[str, Any]:
         """All that decides the responses, with a digest of each file as it is now."""
         return {
             "command": list(self.command),

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation
+from pymoo.core.repair import Repair
 from pymoo.core.variable import Binary, Choice, Real
 
 from pymoo_robust.evaluation.calling import Answer, AnsweringProblem, Request, named_outputs
@@ -90,8 +92,8 @@ class Simulator(AnsweringProblem):
     ) -> None:
         self.variables = arguments.read_variables(variables)
         self.parameters = arguments.read_parameters(parameters)
-        formulas = arguments.read_mapping("formulas", formulas, "{'area': lambda a, b: a * b}")
-        graph = Formulas(self.variables, self.parameters, formulas)
+        named = arguments.read_mapping("formulas", formulas, "{'area': lambda a, b: a * b}")
+        graph = Formulas(self.variables, self.parameters, named)
         objectives = arguments.read_objectives(minimize, maximize)
         sides = arguments.read_limits(limits)
         if not objectives and not sides:
@@ -125,12 +127,34 @@ class Simulator(AnsweringProblem):
         """The function or `Program` that was given."""
         return None if self._caller is None else self._caller.function.function
 
+    @property
+    def formulas(self) -> Mapping[str, Callable[..., Any]]:
+        return {name: each.function for name, each in self.data_sheet.formulas.functions.items()}
+
+    @property
+    def minimize(self) -> tuple[str, ...]:
+        return tuple(compress(self.data_sheet.objectives, self.data_sheet.signs > 0))
+
+    @property
+    def maximize(self) -> tuple[str, ...]:
+        return tuple(compress(self.data_sheet.objectives, self.data_sheet.signs < 0))
+
+    @property
+    def limits(self) -> Mapping[str, tuple[float | None, float | None]]:
+        bounds = {(side.name, side.side): side.bound for side in self.data_sheet.limits}
+        return {name: (bounds.get((name, "low")), bounds.get((name, "high"))) for name, _ in bounds}
+
+    @property
+    def repair(self) -> Repair:
+        """For `repair=` of pymoo's own algorithms, which then know duplicates by their parts."""
+        return stock_algorithms.SnapRepair()
+
     def call_settings(self) -> dict[str, Any]:
         """All that decides the responses at a build, and nothing else."""
-        graph, function = self.data_sheet.formulas, self.function
+        graph = self.data_sheet.formulas
         taken = sorted(graph.sources(self.inputs))
         return {
-            "function": function.settings() if isinstance(function, Program) else function,
+            "function": self.function,
             "inputs": taken,
             "parameters": {k: self.parameters[k] for k in taken if k in self.parameters},
             "formulas": {k: graph.functions[k].function for k in taken if k in graph.functions},
@@ -220,11 +244,14 @@ class Simulator(AnsweringProblem):
 
     def evaluate(self, X: Any, *args: Any, **kwargs: Any) -> Any:
         """pymoo's `evaluate`, also for dicts and DataFrames. Keywords set parameters."""
+        return super().evaluate(self.read_designs(X), *args, **kwargs)
+
+    def read_designs(self, X: Any) -> Any:
+        """A DataFrame, a Series or a list as pymoo's `evaluate` takes it; others as they are."""
         if hasattr(X, "iloc"):
-            is_single = X.ndim == 1 and self.n_var > 1
-            X = self.design_space.unlabelled(X)
-            X = X[0] if is_single else X
-        return super().evaluate(np.array(X) if isinstance(X, list | tuple) else X, *args, **kwargs)
+            designs = self.design_space.unlabelled(X)
+            return designs[0] if X.ndim == 1 and self.n_var > 1 else designs
+        return np.array(X) if isinstance(X, list | tuple) else X
 
     def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         X = [X] if isinstance(X, Mapping) else X
@@ -256,8 +283,7 @@ class Simulator(AnsweringProblem):
             values, failed = stock_algorithms.rankable_outputs(self.data_sheet, result)
             self._warn_of_failure(failed, designs, result)
             if (designs != given).any():
-                as_given = self.variables if isinstance(X[0], Mapping) else None
-                out["X"] = replace(space, variables=as_given).from_numbers(designs)
+                out["X"] = stock_algorithms.in_form_of(X, space, designs)
         out.update(stock_algorithms.further_outputs(result.others))
         out.update(named_outputs(self, values))
 

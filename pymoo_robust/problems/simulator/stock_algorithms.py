@@ -1,10 +1,13 @@
 """What pymoo's own algorithms need from a simulator: designs in, and no NaN out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pymoo.core.individual import Individual
+from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 from pymoo.core.result import Result
 from pymoo.core.variable import Real, Variable
 
@@ -48,6 +51,22 @@ def as_numbers(space: Space, X: Any) -> np.ndarray:
 def snap_discrete(space: Space, numbers: np.ndarray) -> np.ndarray:
     """Catalogues and integers at their nearest values; real variables are left as they are."""
     return np.where(space.is_continuous, numbers, space.snap(numbers))
+
+
+class SnapRepair(Repair):
+    """Snaps offspring before pymoo looks for duplicates, so that none is paid for twice."""
+
+    def _do(self, problem: Problem, X: Any, **kwargs: Any) -> np.ndarray:
+        space = Space.of(problem)
+        return in_form_of(X, space, snap_discrete(space, as_numbers(space, X)))
+
+
+def in_form_of(X: Any, space: Space, numbers: np.ndarray) -> np.ndarray:
+    """Numbers (n, n_var) as dicts if X holds dicts, and otherwise as they are."""
+    is_dicts = len(X) and isinstance(X[0], Mapping)
+    return (
+        replace(space, variables=space.definitions).from_numbers(numbers) if is_dicts else numbers
+    )
 
 
 def rankable_outputs(sheet: DataSheet, answer: Answer) -> tuple[np.ndarray, np.ndarray]:
@@ -98,4 +117,8 @@ def designs_frame(space: Space, sheet: DataSheet, source: Any) -> "pd.DataFrame"
             if name not in columns and set(formulas.responses_of(name)) <= set(responses):
                 values = quantities[name]
                 columns[name] = values if values.ndim == 1 else list(values)
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    if is_result:  # snapping makes twins of designs that pymoo took to be different
+        first = np.unique(designs, axis=0, return_index=True)[1]
+        return frame.iloc[np.sort(first)].reset_index(drop=True)
+    return frame
