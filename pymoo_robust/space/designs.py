@@ -7,7 +7,7 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 
-from pymoo_robust.space.labelled_designs import read_designs
+from pymoo_robust.space.labelled_designs import labelled_columns, read_designs
 from pymoo_robust.space.space import Space
 from pymoo_robust.space.table_files import is_path
 
@@ -43,6 +43,18 @@ def checked_designs(designs: Any, space: Space) -> np.ndarray:
     return inside if not space.takes_dicts and space.real.any() else X
 
 
+def design_columns(designs: Any, space: Space, what: str, *, single: bool = False) -> list[Any]:
+    """The cells of each variable, (n,), as they were given. Only labels and shape are checked."""
+    if (columns := labelled_columns(designs, space, what)) is None:
+        if space.takes_dicts and np.size(designs):
+            raise ValueError(f"each design of {what} must be a dict with the keys {space.names}")
+        X = designs if isinstance(designs, np.ndarray) else np.array(designs, dtype=object)
+        columns = list((_as_rows(X, space) if X.size else np.empty((0, space.n_var))).T)
+    if single and len(columns[0]) != 1:
+        raise ValueError(f"{what} must be one design for each point, got {designs!r:.80}")
+    return columns
+
+
 def _precision(designs: Any) -> float:
     """The relative spacing of the coarsest kind of float among the designs."""
     if hasattr(designs, "columns"):
@@ -71,11 +83,16 @@ def _as_matrix(designs: Any, space: Space) -> np.ndarray:
             X = X.astype(float)
         except (TypeError, ValueError) as error:
             raise TypeError(f"X must hold numbers, got {designs!r:.80}. {_HINT}") from error
+    return _as_rows(X, space)
+
+
+def _as_rows(X: np.ndarray, space: Space) -> np.ndarray:
+    shape = X.shape
     if X.ndim < 2:
         X = X.reshape((-1, 1) if space.n_var == 1 else (1, -1))
     if X.ndim != 2 or X.shape[1] != space.n_var:
         raise ValueError(
-            f"X has shape {np.shape(designs)}, but the problem has {space.n_var} variables. {_HINT}"
+            f"X has shape {shape}, but the problem has {space.n_var} variables. {_HINT}"
         )
     return X
 

@@ -63,6 +63,10 @@ class Outputs:
         """Whether a call depends on this variable or parameter."""
         return True
 
+    def uses_built(self, name: Any) -> bool:
+        """Whether any output depends on the value that this variable has in a build."""
+        return self.takes(name)
+
     def responses_in(self, values: np.ndarray, others: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The responses, each (n,) or (n, k), in what n calls gave: their outputs and the rest."""
         return dict(zip(self.names, values.T, strict=True))

@@ -1,10 +1,15 @@
-"""Tables from files, as people save them."""
+"""The one way in for users' tables: a DataFrame, or a CSV, text or xlsx file as people save it."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from pymoo_robust.space.labels import is_unnamed, match_labels
+import numpy as np
+
+from pymoo_robust.space.cells import cells_of, is_blank, is_error
+from pymoo_robust.space.labels import did_you_mean, is_unnamed, match_labels
+from pymoo_robust.space.table import Column, Table, warn_of_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +24,13 @@ def is_table(source: Any) -> bool:
     return is_path(source) or (hasattr(source, "columns") and hasattr(source, "iloc"))
 
 
+def check_renaming(columns: Any) -> None:
+    if columns is not None and not isinstance(columns, Mapping):
+        raise TypeError(
+            f"columns must be a dict from your headings to the problem's names, got {columns!r:.80}"
+        )
+
+
 def read_table(
     source: Any,
     what: str,
@@ -26,14 +38,135 @@ def read_table(
     known: Iterable[Any] = (),
     columns: Mapping[Any, Any] | None = None,
     complete: bool = True,
+    text: Iterable[Any] = (),
 ) -> "pd.DataFrame":
-    """A path or a DataFrame as a new DataFrame, whose columns are spelt like the `known` names."""
+    """A path or a DataFrame as a new DataFrame, without a saved index or columns of remarks.
+
+    Args:
+        what: The name of the argument, for messages.
+        known: The names that are expected. They show where a file's header is, and a heading that
+            differs from one only in case, spaces or a unit is spelt like it.
+        columns: Maps the user's headings to other names.
+        complete: In a file, a missing value, or a word among numbers, is an error. If any of the
+            `known` names is there, only their columns are checked. If False, missing values are
+            NaN, and a warning counts the errors such as #DIV/0!.
+        text: The names whose cells are labels, so that "007" stays text, and may be blank.
+    """
     import pandas as pd
 
-    frame = pd.read_csv(source, float_precision="round_trip") if is_path(source) else source
-    frame = frame.rename(columns=columns or {})
-    frame = frame.loc[:, [not is_unnamed(label) for label in frame.columns]]
-    labels = list(frame.columns)
-    for name, i in match_labels(labels, known, what).items():
+    known, text = list(known), list(text)
+    source = _with_index_columns(source, known)
+    table = load_table(source, what, known=known, columns=columns, text=text)
+    labels = list(table.labels)
+    found = match_labels(labels, known, table.source)
+    for name, i in found.items():
         labels[i] = name
-    return frame.set_axis(labels, axis=1)
+    if not is_path(source):
+        kept = [i for i, label in enumerate(source.columns) if _is_kept(label, source.iloc[:, i])]
+        frame = source.iloc[:, kept].set_axis(labels, axis=1)
+        return frame if table.index is None else frame.set_axis(table.index)
+    checked = [i for i in found.values() or range(len(labels)) if labels[i] not in text]
+    cells = {i: column.cells for i, column in enumerate(table.columns)}
+    cells |= {i: checked_cells(table.columns[i], complete) for i in checked}
+    if not complete:
+        warn_of_errors([table.columns[i] for i in checked])
+    return pd.DataFrame(cells, index=table.index).set_axis(labels, axis=1)
+
+
+def load_table(
+    source: Any,
+    what: str,
+    *,
+    known: Sequence[Any] = (),
+    columns: Mapping[Any, Any] | None = None,
+    text: Sequence[Any] = (),
+) -> Table:
+    """Like `read_table`, but cells are not checked yet, and each knows where it came from.
+
+    It also takes a dict of columns, and a list of dicts.
+    """
+    check_renaming(columns)
+    columns = columns or {}
+    if is_path(source):
+        from pymoo_robust.space.sheets import Expected, read_file
+
+        own = [heading for heading, name in columns.items() if name in text]
+        table = read_file(source, what, Expected([*known, *columns], [*text, *own]))
+    else:
+        table = _from_memory(_with_index_columns(source, known), what)
+    labels = list(table.labels)
+    found = match_labels(labels, columns, table.source)
+    for heading, name in columns.items():
+        if heading not in found:
+            hint = "; it maps your headings to the names" if heading in known else ""
+            raise ValueError(
+                f"columns names {heading!r}, but {table.source} has {labels!r:.300}"
+                + (hint or did_you_mean(heading, labels))
+            )
+        if known and name not in known and str(name).partition("[")[0] not in known:
+            raise ValueError(
+                f"columns maps {heading!r} to {name!r}, which is none of {list(known)!r:.300}"
+                + did_you_mean(name, known)
+            )
+    for heading, i in found.items():
+        labels[i] = columns[heading]
+    return replace(table, labels=labels)
+
+
+def _with_index_columns(source: Any, known: Sequence[Any]) -> Any:
+    """A DataFrame that was indexed by known columns, with those as columns again."""
+    if is_path(source) or not is_table(source):
+        return source
+    levels = [name for name in source.index.names if name in known and name not in source.columns]
+    return source.reset_index(levels) if levels else source
+
+
+def _is_kept(label: Any, values: Any) -> bool:
+    """False for what pandas makes of a saved index or an empty column: "Unnamed: 0"."""
+    return not is_unnamed(label) or (values.dtype.kind == "f" and not values.isna().all())
+
+
+def _from_memory(source: Any, what: str) -> Table:
+    rows, index = None, None
+    if is_table(source):
+        items = [(label, cells) for label, cells in source.items() if _is_kept(label, cells)]
+        rows = source.index
+        if len(source.columns) and is_unnamed(source.columns[0]):
+            first = source.iloc[:, 0]
+            index = first.tolist() if first.dtype.kind == "O" else None
+    elif isinstance(source, Mapping):
+        items = list(source.items())
+        lengths = {len(each) if hasattr(each, "__len__") else None for _, each in items}
+        if len(lengths) > 1 or None in lengths:
+            raise ValueError(f"each entry of {what} must have one value for every row")
+        items = [(k, list(v) if isinstance(v, np.ndarray) and v.ndim > 1 else v) for k, v in items]
+    elif isinstance(source, list | tuple):
+        names = dict.fromkeys(name for row in source for name in row.keys())  # noqa: SIM118
+        items = [(name, [row.get(name) for row in source]) for name in names]
+    else:
+        raise TypeError(f"{what} must be a DataFrame or the path of a table, got {source!r:.80}")
+    columns = [
+        Column(cells_of(cells), what, label, range(len(cells)) if rows is None else rows)
+        for label, cells in items
+    ]
+    return Table(what, [label for label, _ in items], columns, index)
+
+
+def checked_cells(column: Column, complete: bool, is_numeric: bool = False) -> np.ndarray:
+    """A file's column as numbers or as text, with NaN where missing unless it must be complete."""
+    cells = column.cells
+    if (
+        is_numeric
+        or cells.dtype != object
+        or any(isinstance(cell, float) for cell in cells.tolist())
+    ):
+        cells = column.numbers() if cells.dtype == object else cells
+        missing = ~np.isfinite(cells)
+    else:
+        missing = np.array([is_blank(cell) or is_error(cell) for cell in cells], dtype=bool)
+        cells = np.where(missing, np.nan, cells)
+    if complete and missing.any():
+        raise ValueError(
+            f"{column.where(int(np.argmax(missing)))}; fill in a finite value, or drop the row"
+        )
+    return cells
