@@ -23,11 +23,15 @@ _MARKS = {"x": True, "failed": True, "fail": True, "ok": False}
 
 
 class Misfit(NamedTuple):
-    """Rows, as a mask (n,), that say nothing about the present problem, and why."""
+    """Rows, as a mask (n,), that say nothing about the present problem, and why.
+
+    It is fatal where no cell of a column is among its options, since the column is then misread.
+    """
 
     rows: np.ndarray
     column: Column
     reason: str
+    is_fatal: bool = False
 
     @property
     def message(self) -> str:
@@ -54,6 +58,10 @@ def check_cells(
         if name not in layout.varied and isinstance(column, Column) and layout.outputs.takes(name):
             reason = f"but {name!r} is not uncertain now, and stays at {nominal!r}"
             misfits.append(Misfit(_differs(column, nominal), column, reason))
+    misfits = [each for each in misfits if each.rows.any()]
+    for misfit in misfits:
+        if misfit.is_fatal:
+            raise ValueError(misfit.message)
     responses = {
         name: _response(columns["output", name])
         for name in layout.outputs.responses
@@ -62,8 +70,7 @@ def check_cells(
     failed = _failures(responses, columns.get(FAILED), n, bool(layout.outputs.responses))
     for values in responses.values():
         values[failed] = np.nan
-    rows = CallRows(builds, parameters, responses, failed)
-    return rows, [each for each in misfits if each.rows.any()]
+    return CallRows(builds, parameters, responses, failed), misfits
 
 
 def _variable(
@@ -135,8 +142,7 @@ def _indices(
     unknown = np.isnan(values) & ~is_left_out
     hint = did_you_mean(column.cells[np.argmax(unknown)], options) if unknown.any() else ""
     reason = f"which is none of the options {options!r:.200}{hint}"
-    _refuse(unknown & unknown.all(), column, f"that is none of the options {options!r:.200}{hint}")
-    misfits.append(Misfit(unknown, column, reason))
+    misfits.append(Misfit(unknown, column, reason, is_fatal=bool(unknown.all())))
     return np.where(is_left_out, np.nan, values)
 
 

@@ -58,7 +58,7 @@ def calls_frame(
     import pandas as pd
 
     missing = np.full(len(rows), np.nan)
-    responses = {name: missing for name in layout.outputs.responses} | dict(rows.responses)
+    responses = dict.fromkeys(layout.outputs.responses, missing) | dict(rows.responses)
     parameters = {
         name: _label_cells(values, layout.varied.get(name))
         for name, values in rows.parameters.items()

@@ -50,12 +50,12 @@ def option_indices(name: Any, options: Sequence[Any], values: Iterable[Any]) -> 
 def option_cells(options: Sequence[Any]) -> np.ndarray:
     """What a table holds for each option, (n_options,): the option itself, as a rule.
 
-    Those that a CSV file would confuse, such as 304 and "304", get their type: "304 (str)".
+    Those that a CSV file would confuse, such as 304 and "304", get their type: `text '304'`.
     """
     readings = list(map(_as_read, options))
     counts = Counter(readings)
     cells = (
-        f"{option} ({'str' if isinstance(option, str) else 'number'})"
+        (f"text {str(option)!r}" if isinstance(option, str) else f"number {option}")
         if counts[reading] > 1 and isinstance(option, str | Real)
         else option
         for option, reading in zip(options, readings, strict=True)

@@ -175,9 +175,10 @@ def _from_rows(
         if UNCALCULATED in column.cells and (
             not expected.known or _is_among(column.heading, expected.known)
         ):
+            place = column.place(list(column.cells).index(UNCALCULATED))
             raise ValueError(
-                f"{source} has {UNCALCULATED} in {column.place(list(column.cells).index(UNCALCULATED))}; open "
-                "the workbook in a spreadsheet program, and save it"
+                f"{source} has {UNCALCULATED} in {place}; open the workbook in a spreadsheet "
+                "program, and save it"
             )
     _refuse_summary(columns, expected)
     return Table(source, headings, _typed(columns, expected, delimiter))
@@ -329,6 +330,9 @@ def read_regular(
     if len(marks) > 1 or (not marks and delimiter == ";"):
         return None
     is_text = {i for i in range(width) if _is_among(headings[i], expected.text)}
+    # Before 3.1, pandas' default parser may get the last bit of a float wrong.
+    version = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
+    exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
     try:
         frame = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -342,7 +346,7 @@ def read_regular(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
+            **exact,
         )
     except ValueError:
         return None

@@ -42,7 +42,7 @@ def decode_text(content: bytes, source: str) -> str:
         if "\x00" not in text:
             return _plain_line_ends(text)
     raise ValueError(
-        f"{source} is not text in UTF-8, UTF-16 or Windows-1252; save it as CSV in UTF-8, or as xlsx"
+        f"{source} is not text in UTF-8, UTF-16 or Windows-1252; save it as CSV UTF-8 or as xlsx"
     )
 
 

@@ -33,8 +33,8 @@ def read_sheets(content: bytes, source: str, max_bytes: int) -> dict[str, Rows]:
         ) from error
     if size > max_bytes:
         raise ValueError(
-            f"{source} unpacks to {size / 1e6:,.0f} MB, past the limit of {max_bytes / 1e6:.0f} MB; "
-            "read the part that you need with pandas, and pass the DataFrame"
+            f"{source} unpacks to {size / 1e6:,.0f} MB, past the limit of {max_bytes / 1e6:.0f} "
+            "MB; read the part that you need with pandas, and pass the DataFrame"
         )
     for name, rows in formulas.items():
         for row, written in zip(sheets[name], rows, strict=True):
