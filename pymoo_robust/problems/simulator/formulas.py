@@ -1,6 +1,6 @@
 """The named quantities of a simulator, and how its formulas lead from one to another."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real as Number
 from typing import Any
@@ -11,6 +11,7 @@ from pymoo.core.variable import Binary, Choice, Integer, Variable
 from pymoo_robust.problems.simulator.user_function import UserFunction
 
 NOMINAL = "_nominal"
+_MANY_ROWS = 2000  # with fewer, looking for repeated rows costs more than it saves
 
 
 class Formulas:
@@ -115,7 +116,7 @@ class Quantities(dict[str, np.ndarray]):
         return np.asarray(self.responses[name]) if name in self.responses else np.full(n, np.nan)
 
     def _apply(self, name: str) -> np.ndarray:
-        n = len(self.builds)
+        n, function = len(self.builds), self.formulas.functions[name].function
         missing = np.zeros(n, dtype=bool)
         for response in self.formulas.responses_of(name):
             gaps = np.isnan(self[response])
@@ -123,27 +124,53 @@ class Quantities(dict[str, np.ndarray]):
         if missing.all():
             return np.full(n, np.nan)
         arguments = {each: self[each] for each in self.formulas.arguments[name]}
-        try:
-            values = np.asarray(self.formulas.functions[name].function(**arguments))
-        except Exception as error:
-            shapes = ", ".join(f"{each} {array.shape}" for each, array in arguments.items())
-            raise ValueError(
-                f"the formula {name!r} raised {error!r}. It is given whole arrays, one row a "
-                f"build: {shapes}. Use NumPy's functions, such as np.sqrt, np.where and np.interp"
-            ) from error
-        if values.ndim == 0 and not arguments:
-            values = np.full(n, values)
-        if values.dtype.kind not in "fiub":
-            values = _as_floats(name, values)
-        if values.ndim not in (1, 2) or len(values) != n:
-            raise ValueError(
-                f"the formula {name!r} must return one row for each of {n} builds, but returned "
-                f"the shape {values.shape}. To reduce a vector, pass axis=1, as in s.max(axis=1); "
-                "a constant takes no arguments"
-            )
+        if (starts := _starts_of_repeats(list(arguments.values()), n)) is not None:
+            distinct = {each: column[starts] for each, column in arguments.items()}
+            values = _call_formula(name, function, distinct, len(starts))
+            values = values.repeat(np.diff(starts, append=n), axis=0)
+        else:
+            values = _call_formula(name, function, arguments, n)
         if missing.any():  # a comparison or np.where would turn the gap into a number
             return np.where(missing if values.ndim == 1 else missing[:, None], np.nan, values)
         return values
+
+
+def _starts_of_repeats(columns: list[np.ndarray], n: int) -> np.ndarray | None:
+    """The rows that differ from the one before, if many rows do not.
+
+    A price or a rule about parts is the same for all builds of a design, which stand together.
+    """
+    if n < _MANY_ROWS or not all(
+        c.ndim == 1 and c.dtype != object and c[0] == c[1] for c in columns
+    ):
+        return None
+    is_new = np.zeros(n, dtype=bool)
+    is_new[0] = True
+    for column in columns:
+        is_new[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(is_new)
+
+
+def _call_formula(
+    name: str, function: Callable[..., Any], arguments: Mapping[str, np.ndarray], n: int
+) -> np.ndarray:
+    try:
+        values = np.asarray(function(**arguments))
+    except Exception as error:
+        shapes = ", ".join(f"{each} {array.shape}" for each, array in arguments.items())
+        raise ValueError(
+            f"the formula {name!r} raised {error!r}. It is given whole arrays, one row a build: "
+            f"{shapes}. Use NumPy's functions, such as np.sqrt, np.where and np.interp"
+        ) from error
+    if values.ndim == 0 and not arguments:
+        values = np.full(n, values)
+    if values.ndim not in (1, 2) or len(values) != n:
+        raise ValueError(
+            f"the formula {name!r} must return one row for each of {n} builds, but returned the "
+            f"shape {values.shape}. To reduce a vector, pass axis=1, as in s.max(axis=1); a "
+            "constant takes no arguments"
+        )
+    return values if values.dtype.kind in "fiub" else _as_floats(name, values)
 
 
 def _as_floats(name: str, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation
-from pymoo.core.repair import Repair
 from pymoo.core.variable import Binary, Choice, Real
 
 from pymoo_robust.evaluation.calling import Answer, AnsweringProblem, Request, named_outputs
@@ -143,11 +142,6 @@ class Simulator(AnsweringProblem):
     def limits(self) -> Mapping[str, tuple[float | None, float | None]]:
         bounds = {(side.name, side.side): side.bound for side in self.data_sheet.limits}
         return {name: (bounds.get((name, "low")), bounds.get((name, "high"))) for name, _ in bounds}
-
-    @property
-    def repair(self) -> Repair:
-        """For `repair=` of pymoo's own algorithms, which then know duplicates by their parts."""
-        return stock_algorithms.SnapRepair()
 
     def call_settings(self) -> dict[str, Any]:
         """All that decides the responses at a build, and nothing else."""

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pymoo.core.individual import Individual
-from pymoo.core.problem import Problem
-from pymoo.core.repair import Repair
 from pymoo.core.result import Result
 from pymoo.core.variable import Real, Variable
 
@@ -51,14 +49,6 @@ def as_numbers(space: Space, X: Any) -> np.ndarray:
 def snap_discrete(space: Space, numbers: np.ndarray) -> np.ndarray:
     """Catalogues and integers at their nearest values; real variables are left as they are."""
     return np.where(space.is_continuous, numbers, space.snap(numbers))
-
-
-class SnapRepair(Repair):
-    """Snaps offspring before pymoo looks for duplicates, so that none is paid for twice."""
-
-    def _do(self, problem: Problem, X: Any, **kwargs: Any) -> np.ndarray:
-        space = Space.of(problem)
-        return in_form_of(X, space, snap_discrete(space, as_numbers(space, X)))
 
 
 def in_form_of(X: Any, space: Space, numbers: np.ndarray) -> np.ndarray:

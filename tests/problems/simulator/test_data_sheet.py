@@ -141,6 +141,20 @@ def test_formulas_see_builds_unless_they_ask_for_the_design():
     assert answer(sim, [[3.1, 2, 1]], [[3, 2, 1]]).values[0, :2].tolist() == [3, 3.1]
 
 
+def test_a_formula_of_the_design_is_worked_out_once_for_all_its_builds():
+    lengths = []
+
+    def price(w_nominal, grade):
+        lengths.append(len(grade))
+        return w_nominal / grade
+
+    sheet = plate(formulas={"cost": price}, limits=None).data_sheet
+    designs = np.repeat([[3.0, 2, 1], [3, 2, 4], [5, 2, 4]], [1000, 1, 2000], axis=0)
+    builds = designs + np.linspace([0, 0, 0], [0.1, 0.1, 0], len(designs))
+    cost = sheet.compute(builds, {}, {}, designs)[:, 0]
+    assert lengths[-1] == 3 and cost.tolist() == (designs[:, 0] / designs[:, 2]).tolist()
+
+
 def distance(R):
     return np.abs(R[:, None] / E24 - 1).min(axis=1)
 
