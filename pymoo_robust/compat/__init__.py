@@ -3,6 +3,14 @@
 Nothing else imports this package but the top level, which loads it for its effects.
 """
 
-from pymoo_robust.compat import core, progressive, records, reliability, surrogate, uncertainty
+from pymoo_robust.compat import (
+    core,
+    progressive,
+    records,
+    reliability,
+    studies,
+    surrogate,
+    uncertainty,
+)
 
-__all__ = ["core", "progressive", "records", "reliability", "surrogate", "uncertainty"]
+__all__ = ["core", "progressive", "records", "reliability", "studies", "surrogate", "uncertainty"]

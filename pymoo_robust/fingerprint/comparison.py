@@ -46,12 +46,14 @@ def differences(
     *,
     ignore: Collection[str] = (),
     state: Collection[str] = (),
+    same_releases: bool = False,
 ) -> dict[str, str]:
     """The outermost paths at which `new` contradicts `old`, each with a phrase that says how.
 
     Args:
         ignore: Parts that the user vouches for, with all below them, as in `fingerprint_of`.
         state: Paths that calls were seen to change, from `moved_parts`: counters and caches.
+        same_releases: Both come from the same libraries, so implied parts count in full.
 
     Example:
         >>> differences({"load": "2", "calls": "0"}, {"load": "3", "calls": "9"}, state=["calls"])
@@ -72,6 +74,7 @@ def differences(
                 continue
             was, now = before.text(old_path), after.text(new_path)
             is_implied = before.is_implied(old_path) or after.is_implied(new_path)
+            is_implied &= not same_releases or {was, now} == {None, "None"}
             is_state = any(each in state for each in (path, old_path, new_path))
             if was is None or now is None:
                 # A cache has grown, or there was nothing to try a function on.

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import inspect
 import sys
+from collections.abc import Mapping
 from enum import Enum
 from types import FunctionType, MemberDescriptorType
 from typing import Any
@@ -31,6 +32,7 @@ _NOT_OF_ALGORITHMS = {"seed", "output", "display", "verbose", "save_history", "e
 _NOT_OF_OURS = {"Wrapper": {"estimator"}, "RecordedProblem": {"path", "batch_size", "ignore"}}
 _NOT_BEHAVIOUR = {"__repr__", "__str__", "_calc_pareto_front", "_calc_pareto_set", "_abc_impl"}
 _OF_NAMED_TUPLES = {"__new__", "__getnewargs__", "__replace__", "_asdict", "_make", "_replace"}
+_KEPT_AS = {"corners": "corner_columns", "data": "earlier"}  # arguments under other names
 _PYMOO_PROBLEM = {*vars(Problem()), "vars"}
 
 
@@ -118,7 +120,7 @@ def _not_settings(cls: type) -> set[str]:
 def _constructor_defaults(cls: type) -> dict[str, Any]:
     """The arguments of those of its constructors that are ours."""
     return {
-        name: argument.default
+        _KEPT_AS.get(name, name): argument.default
         for base in reversed(cls.__mro__)
         if is_ours(base)
         for name, argument in inspect.signature(base.__init__).parameters.items()  # type: ignore[misc]
@@ -128,7 +130,7 @@ def _constructor_defaults(cls: type) -> dict[str, Any]:
 
 def _is_default(value: Any, default: Any) -> bool:
     if value is default or (
-        default is None and isinstance(value, dict | list | tuple) and not value
+        default is None and isinstance(value, Mapping | list | tuple) and not value
     ):
         return True
     return plain_text(value) == plain_text(default) != ""

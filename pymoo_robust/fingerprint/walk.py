@@ -95,7 +95,7 @@ class Walk:
                 text = SAME + seen[id(value)][0]
             elif text := plain_text(value):
                 pass
-            elif is_workers(value):
+            elif self.is_workers(value):
                 text, marks[path] = "None", IMPLIED
             else:
                 text, own = self.open(value)
@@ -121,6 +121,9 @@ class Walk:
             self._is_users[package] = is_local(package)
         return self._is_users[package]
 
+    def is_workers(self, value: Any) -> bool:
+        return is_workers(value)
+
     def open(self, value: Any) -> Opened:
         """Anything but a plain value."""
         return (
@@ -130,7 +133,7 @@ class Walk:
             or self._open_instance(value)
         )
 
-    def _follow(self, definitions: Iterable[Any]) -> None:
+    def follow(self, definitions: Iterable[Any]) -> None:
         """A problem's or a simulator's code is the user's even where it is installed."""
         for each in definitions:
             package = str(each.__module__).partition(".")[0]
@@ -166,10 +169,10 @@ class Walk:
         cls = type(value)
         text, parts = public_name(cls), {}
         if isinstance(value, Problem):
-            self._follow(base for base in cls.__mro__ if issubclass(base, Problem))
+            self.follow(base for base in cls.__mro__ if issubclass(base, Problem))
         if callable(getattr(cls, "call_settings", None)):
             parts = {f".{name}": part for name, part in value.call_settings().items()}
-            self._follow(part for part in parts.values() if isinstance(part, FunctionType))
+            self.follow(part for part in parts.values() if isinstance(part, FunctionType))
             if not (self._whole_problems and isinstance(value, Problem)):
                 return text, parts.items()
         parts |= members(cls, self.is_users)

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from pymoo_robust.study.changes import explain
-from pymoo_robust.study.guard import Guard
-from pymoo_robust.study.parcel import Parcel
-from pymoo_robust.study.settings import Settings
+from pymoo_robust.fingerprint import Fingerprint, explain
+from pymoo_robust.study.changes import ChangeCheck
 from pymoo_robust.study.task import Outcome, Parts, Task
+from pymoo_robust.study.transport import TaskInput
 from pymoo_robust.study.workers import in_parallel, restart_workers
 
 
@@ -19,11 +18,11 @@ class Job(NamedTuple):
     problem: str
     work: Callable[..., Any]
     parts: Parts
-    settings: dict[str, Settings]
+    settings: dict[str, Fingerprint]
 
 
 def dispatch(
-    jobs: Mapping[Any, Job], n_jobs: int, guard: Guard, keep: Callable[[Outcome], None]
+    jobs: Mapping[Any, Job], n_jobs: int, check: ChangeCheck, keep: Callable[[Outcome], None]
 ) -> None:
     """Do the jobs, and pass each outcome to `keep`.
 
@@ -34,12 +33,12 @@ def dispatch(
 
     def attempt(n_workers: int) -> dict[str, str]:
         """Work until a worker differs from this process, and say how."""
-        tasks = _tasks(waiting, n_workers, guard.n_probes)
+        tasks = _tasks(waiting, n_workers, check.n_probes)
         with warnings.catch_warnings(), closing(in_parallel(tasks, n_workers, Task.lost)) as done:
             warnings.filterwarnings("ignore", r"\d+ tasks", module="joblib")  # were cancelled
             for outcome in done:
                 job = waiting[outcome.key]
-                found = guard.differences(
+                found = check.differences(
                     job.problem, outcome, job.settings if n_workers != 1 else {}
                 )
                 if found and n_workers != 1:
@@ -54,24 +53,24 @@ def dispatch(
         return
     restart_workers()
     if found := attempt(n_jobs):
-        guard.doubt(
+        check.note_caveat(
             "workers get other code or data than this process has, so the work is done "
             f"here, on one core. Between a worker and here, {explain(found)}. To use "
             "workers, put the change in a file that they import (and restart a cluster), "
             f"or pass ignore={list(found)[:5]} if no result depends on it."
         )
-        guard.warn(stacklevel=3)  # now, as the rest may take long
+        check.warn_of_caveats(stacklevel=3)  # now, as the rest may take long
         attempt(1)
 
 
 def _tasks(jobs: dict[Any, Job], n_jobs: int, n_probes: int) -> list[Task]:
-    parcels: dict[int, Parcel] = {}
+    inputs: dict[int, TaskInput] = {}
     for job in jobs.values():
         for name, part in job.parts.items():
-            if id(part) not in parcels:
+            if id(part) not in inputs:
                 label = f"{name} {job.problem!r}" if name == "problem" else f"the {name}"
-                parcels[id(part)] = Parcel(label, part, n_jobs)
+                inputs[id(part)] = TaskInput(label, part, n_jobs)
     return [
-        Task(key, job.work, {k: parcels[id(v)] for k, v in job.parts.items()}, n_probes)
+        Task(key, job.work, {k: inputs[id(v)] for k, v in job.parts.items()}, n_probes)
         for key, job in jobs.items()
     ]

@@ -10,9 +10,10 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Real
 
 from pymoo_robust.evaluation.calling import Request, call_problem
+from pymoo_robust.fingerprint.code import is_local
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
-from pymoo_robust.study.hearing import hearing
-from pymoo_robust.study.source import is_users
+from pymoo_robust.study.warning_capture import capture_warnings
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
 from pymoo_robust.uncertainty.measures import Measure
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -39,12 +40,14 @@ def fixed_designs(problem: Problem, n: int = N_PROBES) -> np.ndarray | None:
     except (TypeError, ValueError):
         return None
     unit = _spread(n, space.n_var)
+    if space.catalogues or space.is_log.any():
+        return space.from_numbers(space.at(unit))
     low = np.where(np.isfinite(space.xl), space.xl, np.minimum(space.xu - 1, 0))
     X = low + unit * np.where(np.isfinite(space.xu), space.xu - low, 1)
-    if space.variables is None:
+    if not space.takes_dicts:
         return space.rounded(X)
     designs: list[dict[str, Any]] = [{} for _ in X]
-    for column, (name, variable) in enumerate(space.variables.items()):
+    for column, (name, variable) in enumerate(space.definitions.items()):
         for design, x, u in zip(designs, X[:, column].tolist(), unit[:, column], strict=True):
             if isinstance(variable, Choice | Binary):
                 options = list(getattr(variable, "options", (False, True)))
@@ -58,7 +61,7 @@ def fixed_parameters(problem: Problem, world: Any, n: int) -> dict[str, list]:
     """Values of the uncertain parameters, one for each fixed design, as JSON can hold them."""
     with suppress(Exception):  # the run will report it
         if n and isinstance(world, Uncertainty):
-            inputs = RandomInputs(world, Space.of(problem))
+            inputs = RandomInputs(world, Space.of(problem), Outputs.of(problem))
             moves = inputs.at(_spread(n, inputs.n_dims + 1)[:, None, 1:])
             columns = inputs.points(fixed_designs(problem, n), moves).parameters
             values = {name: column.tolist() for name, column in columns.items()}
@@ -74,7 +77,7 @@ def probe(problem: Problem, n: int, parameters: dict[str, list], X: Any = None) 
     columns = {name: np.array(each[:n]) for name, each in parameters.items()}
 
     def fill(rows: slice) -> bool:
-        with hearing({}), suppress(Exception, SystemExit):
+        with capture_warnings({}), suppress(Exception, SystemExit):
             values[rows] = call_problem(problem, Request(Points(X.copy(), columns)[rows])).values
             return True
         return False
@@ -108,10 +111,10 @@ def disagreement(old: np.ndarray, new: np.ndarray) -> str:
     return ""
 
 
-def trials(value: Any, designs: Any) -> Iterator[tuple[str, str]]:
+def try_functions(value: Any, designs: Any) -> Iterator[tuple[str, str]]:
     """What a user's measure, or the size function of a perturbation, gives for fixed inputs."""
     calls: list[tuple[str, Any, Any]] = []
-    if isinstance(value, Measure) and is_users(type(value).__module__):
+    if isinstance(value, Measure) and is_local(type(value).__module__):
         calls = [("()", value, _spread(100, 1)[:, 0] * 4 - 1)]
     elif isinstance(value, Perturbation) and designs is not None:
         sizes = {name: getattr(value, name, None) for name in ("ratio", "radius", "std")}

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from pymoo_robust.study.run import RunKey
 
@@ -32,9 +31,6 @@ class Report:
     damaged: list[Path]
     warnings: dict[RunKey, list[str]] = field(default_factory=dict)
     failed_calls: dict[RunKey, int] = field(default_factory=dict)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"warnings": {}, "failed_calls": {}, **state})  # 0.1.0 had neither
 
     def __repr__(self) -> str:
         text = f"{_runs(self.finished)} finished, {len(self.reused)} reused, "

@@ -99,12 +99,12 @@ def make_run(seed: int, problem: Problem, algorithm: Algorithm, termination: Any
             "the limit; CallBudget counts them all",
             stacklevel=1,
         )
-    facts, arrays = _taken_apart(result)
+    facts, arrays = _take_apart(result)
     # The meter sees nothing of an algorithm that evaluates in processes of its own.
     return {**facts, "n_calls": meter.n_calls or claimed, "n_failed": meter.n_failed}, arrays
 
 
-def _taken_apart(result: Result) -> Stored:
+def _take_apart(result: Result) -> Stored:
     algorithm, problem = result.algorithm, result.problem
     n = 0 if result.F is None else len(np.atleast_2d(result.F))
     widths = problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr, 1
@@ -130,12 +130,12 @@ def _taken_apart(result: Result) -> Stored:
         if np.asarray(values).dtype.kind in "biuf":
             arrays[name] = np.asarray(values)
         else:
-            facts[name] = [_encoded(design, problem) for design in values]
+            facts[name] = [_encode(design, problem) for design in values]
     return facts, arrays
 
 
 def _notes(result: Result, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """What else the result says, in plain values; its arrays of numbers go into `arrays`."""
+    """What else the result says, in plain values; arrays of numbers or text go into `arrays`."""
     notes: dict[str, Any] = {}
     for name, value in vars(result).items():
         if name in _NOT_NOTES or name[0] == "_" or name in _TIMES:
@@ -148,8 +148,8 @@ def _notes(result: Result, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
             value = np.array([value])  # a lone single-objective design, as with X
         elif isinstance(given := getattr(result, name), np.ndarray):
             value = given
-        is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
-        if is_numeric and name not in ("run", "file", "allow_pickle"):  # taken in an archive
+        is_array = isinstance(value, np.ndarray) and value.dtype.kind in "biufU"
+        if is_array and name not in ("run", "file", "allow_pickle"):  # taken in an archive
             arrays[name] = value
         else:
             notes[name] = _plain(value)
@@ -192,7 +192,7 @@ def put_together(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Run:
 def restore_choices(run: Run, problem: Problem) -> None:
     """Put back the options of a `Choice` that were stored by their position."""
     variables = getattr(problem, "vars", None)
-    if variables is not None:
+    if variables is not None and run.X.dtype == object:
         by_text = {str(name): name for name in variables}
         for design in [*run.X, *(() if run.pop_X is None else run.pop_X)]:
             for text, value in list(design.items()):
@@ -204,7 +204,7 @@ def restore_choices(run: Run, problem: Problem) -> None:
                 )
 
 
-def _encoded(value: Any, problem: Problem, variable: Any = None) -> Any:
+def _encode(value: Any, problem: Problem, variable: Any = None) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or type(value) in (bool, int, float, str):
@@ -215,9 +215,9 @@ def _encoded(value: Any, problem: Problem, variable: Any = None) -> Any:
                 return {"option": position}
     if isinstance(value, dict):
         variables = getattr(problem, "vars", None) or {}
-        return {str(k): _encoded(item, problem, variables.get(k)) for k, item in value.items()}
+        return {str(k): _encode(item, problem, variables.get(k)) for k, item in value.items()}
     if isinstance(value, np.ndarray | list | tuple):
-        return [_encoded(item, problem) for item in value]
+        return [_encode(item, problem) for item in value]
     return {"repr": repr(value)}  # the objectives are still worth keeping
 
 

@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_robust.fingerprint.texts import IMPLIED, Fingerprint, digest
 from pymoo_robust.study.probes import Probes
 from pymoo_robust.study.run import Run, RunKey, put_together
-from pymoo_robust.study.settings import Settings
-from pymoo_robust.study.source import digest
 from pymoo_robust.study.task import Outcome
 
 FORMAT = "pymoo_robust.study"
 VERSION = 1
+FINGERPRINT_FORMAT = 2
 _STALE_SECONDS = 600  # a younger temporary file may belong to another study that is writing now
 
 
@@ -41,10 +41,11 @@ class Record:
 
     key: RunKey
     run: Run
-    settings: dict[str, Settings]
+    settings: dict[str, Fingerprint]
     state: list[str]
     versions: dict[str, str]
-    probes: Probes | None  # None from release 0.1.0
+    probes: Probes | None
+    fingerprint_format: int
 
 
 class Store:
@@ -71,7 +72,7 @@ class Store:
                 if path == self._marker:
                     _check_format(json.loads(content), path)
                 else:
-                    record = self._unpacked(content, path)
+                    record = self._unpack(content, path)
                     records[record.key] = record
             except _OtherFormat as error:
                 raise ValueError(*error.args) from None
@@ -79,11 +80,14 @@ class Store:
                 damaged[path] = f"{type(error).__name__}: {error}"
         return records, damaged
 
-    def write(self, made: Outcome, settings: dict[str, Settings], versions: dict[str, str]) -> None:
+    def write(
+        self, made: Outcome, settings: dict[str, Fingerprint], versions: dict[str, str]
+    ) -> None:
         """Save a finished run."""
         facts, arrays = made.value
         head = {"format": FORMAT, "version": VERSION, **made.key._asdict(), "arrays": list(arrays)}
-        head.update(facts, warnings=made.texts, settings=settings, state=made.state)
+        head.update(facts, warnings=made.texts, state=made.state, **_split_marks(settings))
+        head["fingerprint_format"] = FINGERPRINT_FORMAT
         probes: Any = made.probes
         head.update(
             outputs=probes.outputs.tolist(), parameters=probes.parameters, versions=versions
@@ -110,7 +114,7 @@ class Store:
             yield self._marker
         yield from sorted(self.directory.glob("runs/*/*/[0-9]*.npz"))
 
-    def _unpacked(self, content: bytes, path: Path) -> Record:
+    def _unpack(self, content: bytes, path: Path) -> Record:
         if not content.startswith(b"PK"):  # NumPy would suggest unpickling it
             raise ValueError("not a zip archive")
         with np.load(io.BytesIO(content), allow_pickle=False) as file:
@@ -123,7 +127,27 @@ class Store:
         run, probes = put_together(head, arrays), None
         if "outputs" in head:
             probes = Probes(np.array(head["outputs"], dtype=float, ndmin=3), head["parameters"])
-        return Record(key, run, head["settings"], head["state"], head["versions"], probes)
+        number = head.get("fingerprint_format", int(probes is not None))  # 0 and 1 had no number
+        return Record(key, run, _join_marks(head), head["state"], head["versions"], probes, number)
+
+
+def _split_marks(settings: dict[str, Fingerprint]) -> dict[str, Any]:
+    """A file has the bare texts, and a list of the paths that are only implied."""
+    return {
+        "settings": {
+            part: {path: text.removesuffix(IMPLIED) for path, text in texts.items()}
+            for part, texts in settings.items()
+        },
+        "implied": [p for texts in settings.values() for p in texts if texts[p].endswith(IMPLIED)],
+    }
+
+
+def _join_marks(head: dict[str, Any]) -> dict[str, Fingerprint]:
+    implied = set(head.get("implied", ()))
+    return {
+        part: {path: text + IMPLIED * (path in implied) for path, text in texts.items()}
+        for part, texts in head["settings"].items()
+    }
 
 
 def read_runs(directory: str | os.PathLike) -> dict[RunKey, Run]:
@@ -172,11 +196,13 @@ class _OtherFormat(Exception):
 def _check_format(head: Any, path: Path) -> None:
     if not isinstance(head, dict) or head.get("format") != FORMAT:
         raise _OtherFormat(f"{path} belongs to another program; choose another directory")
-    if head["version"] > VERSION:
-        raise _OtherFormat(
-            f"{path} has format version {head['version']}, and this release reads up to "
-            f"{VERSION}; upgrade pymoo_robust"
-        )
+    for key, known in ("version", VERSION), ("fingerprint_format", FINGERPRINT_FORMAT):
+        if head.get(key, 0) > known:
+            label = "format version" if key == "version" else "fingerprint format"
+            raise _OtherFormat(
+                f"{path} has {label} {head[key]}, and this release reads up to {known}; "
+                "upgrade pymoo_robust"
+            )
 
 
 def _folder(name: str) -> str:

@@ -19,14 +19,14 @@ from tqdm import tqdm
 
 from pymoo_robust.indicators.sampling import perturbation_used
 from pymoo_robust.space.arguments import number, whole_number
+from pymoo_robust.study.changes import ChangeCheck, versions
 from pymoo_robust.study.dispatch import Job, dispatch
-from pymoo_robust.study.guard import Guard, versions
 from pymoo_robust.study.probes import N_PROBES
 from pymoo_robust.study.report import Report, last_error, listed
 from pymoo_robust.study.run import Run, RunKey, make_run, restore_choices
 from pymoo_robust.study.scoring import KEYS, Indicators, check_indicators, score_runs
 from pymoo_robust.study.store import Record, Store, StudyWarning, warn_of_damage
-from pymoo_robust.study.task import Outcome, Parts, described
+from pymoo_robust.study.task import Outcome, Parts, fingerprint_parts
 
 MAX_RUNS = 1_000_000
 MAX_PROBES = 1000
@@ -42,7 +42,7 @@ class Study:
         termination: As in `minimize`, such as ("n_gen", 300). None leaves each algorithm its own.
         seeds: The seeds, or a count n for 1 to n.
         directory: Where the runs are kept. It is created when needed.
-        ignore: Settings that may differ from those of the stored runs, by the paths that
+        ignore: Fingerprint that may differ from those of the stored runs, by the paths that
             `SettingsChangedError` gives, such as "problem.log_file".
         probes: The number of fixed designs at which a problem is evaluated, twice for each run,
             to notice changed code and data. These calls are in no run's count. 0 turns them off.
@@ -60,8 +60,6 @@ class Study:
         ['problem', 'algorithm', 'run', 'igd']
     """
 
-    _n_probes = N_PROBES  # for a study that release 0.1.0 pickled
-
     def __init__(
         self,
         problems: Mapping[str, Problem],
@@ -78,8 +76,8 @@ class Study:
         for name, problem in self.problems.items():
             if not isinstance(problem, Problem):
                 raise TypeError(f"problems[{name!r}] must be a pymoo Problem, got {problem!r}")
-        self.termination = _checked_termination(termination)
-        self.seeds = _checked_seeds(seeds, MAX_RUNS // len(problems) // len(algorithms))
+        self.termination = _check_termination(termination)
+        self.seeds = _check_seeds(seeds, MAX_RUNS // len(problems) // len(algorithms))
         probes = N_PROBES * probes if isinstance(probes, bool) else probes
         self._n_probes = whole_number("probes", probes, 0, MAX_PROBES)
         self._ignore = {ignore} if isinstance(ignore, str) else set(ignore)
@@ -110,9 +108,9 @@ class Study:
         Raises:
             SettingsChangedError: If stored runs were made under a name with other settings.
         """
-        n_jobs, pairs, keys = _checked_n_jobs(n_jobs), self._pairs(), self._keys()
-        guard, records, damaged = self._checked(pairs, stacklevel=3)
-        settings = {pair: described(parts) for pair, parts in pairs.items()}
+        n_jobs, pairs, keys = _check_n_jobs(n_jobs), self._pairs(), self._keys()
+        check, records, damaged = self._read_and_check(pairs, stacklevel=3)
+        settings = {pair: fingerprint_parts(parts) for pair, parts in pairs.items()}
         # Seed by seed, so that a study that is cut short is still balanced.
         jobs = {
             key: Job(key.problem, partial(make_run, seed), parts, settings[pair])
@@ -135,7 +133,7 @@ class Study:
             bar.update()
 
         with _bar(progress, "runs", len(keys), len(keys) - len(jobs)) as bar:
-            dispatch(jobs, n_jobs, guard, keep)
+            dispatch(jobs, n_jobs, check, keep)
         failed = {key: made[key].error for key in keys if key in made and made[key].error}
         texts = {k: list(records[k].run.warnings) if k in records else made[k].texts for k in keys}
         report = Report(
@@ -146,7 +144,7 @@ class Study:
             warnings={key: own for key, own in texts.items() if own},
             failed_calls={key: n for key in keys if (n := n_failed.get(key))},
         )
-        guard.warn(stacklevel=2)
+        check.warn_of_caveats(stacklevel=2)
         _warn_again([made[key] for key in keys if key in made])
         if failed:
             message = f"{report}\nThe tracebacks are in the report's `failed`."
@@ -177,12 +175,12 @@ class Study:
             each indicator, as `pymoo_robust.stats` takes it.
         """
         check_indicators(indicators)
-        n_jobs = _checked_n_jobs(n_jobs)
-        (guard, runs), jobs = self._results(), {}
+        n_jobs = _check_n_jobs(n_jobs)
+        (check, runs), jobs = self._results(), {}
         for name, problem in self.problems.items():
             if own := {key: run for key, run in runs.items() if key.problem == name}:
                 parts = {"problem": problem, "indicators": dict(indicators)}
-                jobs[name] = Job(name, partial(score_runs, own), parts, described(parts))
+                jobs[name] = Job(name, partial(score_runs, own), parts, fingerprint_parts(parts))
         scores: dict[RunKey, list[float]] = {}
         outcomes = []
 
@@ -195,9 +193,9 @@ class Study:
             bar.update(len(outcome.value))
 
         if n_jobs == 1:
-            guard.n_probes = 0  # this process's problems have just been probed
+            check.n_probes = 0  # this process's problems have just been probed
         with _bar(progress, "scores", len(runs), 0) as bar:
-            dispatch(jobs, n_jobs, guard, keep)
+            dispatch(jobs, n_jobs, check, keep)
         _warn_again(outcomes)
         return pd.DataFrame([[*key, *scores[key]] for key in runs], columns=[*KEYS, *indicators])
 
@@ -228,8 +226,8 @@ class Study:
                 pairs[problem_name, name] = {**parts, "algorithm": algorithm}
         return pairs
 
-    def _results(self) -> tuple[Guard, dict[RunKey, Run]]:
-        guard, records, damaged = self._checked(pairs := self._pairs(), stacklevel=4)
+    def _results(self) -> tuple[ChangeCheck, dict[RunKey, Run]]:
+        check, records, damaged = self._read_and_check(pairs := self._pairs(), stacklevel=4)
         warn_of_damage(damaged, "left out", stacklevel=4)
         keys = self._keys()
         runs = {key: records[key].run for key in keys if key in records}
@@ -241,28 +239,25 @@ class Study:
         for key, run in runs.items():
             restore_choices(run, self.problems[key.problem])
             run.perturbation = perturbation_used(pairs[key[:2]]["algorithm"])
-        return guard, runs
+        return check, runs
 
-    def _checked(
+    def _read_and_check(
         self, pairs: dict[tuple[str, str], Parts], stacklevel: int
-    ) -> tuple[Guard, dict[RunKey, Record], dict[Path, str]]:
+    ) -> tuple[ChangeCheck, dict[RunKey, Record], dict[Path, str]]:
         """The directory's runs and damaged files, once no run contradicts today's settings."""
         records, damaged = self._store.read()
-        guard = Guard(self.problems, self._n_probes, self._ignore, records.values())
-        today = {}
+        check = ChangeCheck(self.problems, self._n_probes, self._ignore, records.values())
         for (problem, algorithm, _), record in records.items():
-            view = problem, algorithm, record.probes is None
-            if view not in today:
-                # A name is guarded in other company too, where it stands for one fixed object.
-                parts = {"termination": self.termination}
-                if problem in self.problems:
-                    parts["problem"] = self.problems[problem]
-                if isinstance(self.algorithms.get(algorithm), Algorithm):
-                    parts["algorithm"] = pairs[next(iter(self.problems)), algorithm]["algorithm"]
-                today[view] = described(pairs.get(view[:2], parts), as_0_1=view[2])
-            guard.check(record, today[view], str(self.directory))
-        guard.warn(stacklevel)
-        return guard, records, damaged
+            # A name is checked in other company too, where it stands for one fixed object.
+            parts = {"termination": self.termination}
+            if problem in self.problems:
+                parts["problem"] = self.problems[problem]
+            if isinstance(self.algorithms.get(algorithm), Algorithm):
+                parts["algorithm"] = pairs[next(iter(self.problems)), algorithm]["algorithm"]
+            parts = pairs.get((problem, algorithm), parts)
+            check.require_unchanged(record, parts, str(self.directory))
+        check.warn_of_caveats(stacklevel)
+        return check, records, damaged
 
 
 def _warn_again(outcomes: list[Outcome]) -> None:
@@ -289,7 +284,7 @@ def _named(argument: str, given: Any) -> dict[str, Any]:
     return dict(given)
 
 
-def _checked_termination(termination: Any) -> Termination | None:
+def _check_termination(termination: Any) -> Termination | None:
     message = f"termination must be a pymoo Termination or like ('n_gen', 300), got {termination!r}"
     if (
         isinstance(termination, tuple)
@@ -303,7 +298,7 @@ def _checked_termination(termination: Any) -> Termination | None:
         raise ValueError(message) from error
 
 
-def _checked_seeds(seeds: Any, most: int) -> list[int]:
+def _check_seeds(seeds: Any, most: int) -> list[int]:
     if not isinstance(seeds, Iterable):
         seeds = range(1, whole_number("seeds, as a count,", seeds) + 1)
     seeds = list(itertools.islice(seeds, most + 1))
@@ -317,7 +312,7 @@ def _checked_seeds(seeds: Any, most: int) -> list[int]:
     return seeds
 
 
-def _checked_n_jobs(n_jobs: Any) -> int:
+def _check_n_jobs(n_jobs: Any) -> int:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}")
     return int(n_jobs)

@@ -3,17 +3,18 @@
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymoo_robust.evaluation.sampler import own_perturbation
+from pymoo_robust.fingerprint import Fingerprint, moved_parts
+from pymoo_robust.fingerprint.walk import Walk
 from pymoo_robust.indicators.sampling import perturbation_used
-from pymoo_robust.study.changes import touched
-from pymoo_robust.study.hearing import Heard, hearing
-from pymoo_robust.study.parcel import Parcel, layers
-from pymoo_robust.study.probes import Probes, fixed_designs, fixed_parameters, probe
-from pymoo_robust.study.settings import Settings, describe
+from pymoo_robust.study.probes import Probes, fixed_designs, fixed_parameters, probe, try_functions
+from pymoo_robust.study.transport import TaskInput, layers
+from pymoo_robust.study.warning_capture import Captured, capture_warnings
 
 Parts = dict[str, Any]  # "problem", and what else the work needs
 
@@ -32,10 +33,10 @@ class Outcome:
     key: Any
     value: Any = None
     error: str = ""
-    settings: dict[str, Settings] | None = None
+    settings: dict[str, Fingerprint] | None = None
     state: list[str] = field(default_factory=list)
     probes: Probes | None = None
-    warnings: Heard = field(default_factory=dict)
+    warnings: Captured = field(default_factory=dict)
 
     @property
     def texts(self) -> list[str]:
@@ -48,23 +49,23 @@ class Task:
 
     key: Any
     work: Callable[..., Any]
-    parcels: dict[str, Parcel]
+    inputs: dict[str, TaskInput]
     n_probes: int
 
     def __call__(self) -> Outcome:
         outcome, parts = Outcome(self.key, settings={}), {}
-        with hearing(outcome.warnings):
+        with capture_warnings(outcome.warnings):
             try:
-                parts = {name: parcel.open() for name, parcel in self.parcels.items()}
-                outcome.settings = described(parts)
-                outcome.probes = _probed(parts, self.n_probes)
-                parts["problem"] = self.parcels["problem"].open()  # one that no probe has used
+                parts = {name: each.open() for name, each in self.inputs.items()}
+                outcome.settings = fingerprint_parts(parts)
+                outcome.probes = _probe_problem(parts, self.n_probes)
+                parts["problem"] = self.inputs["problem"].open()  # one that no probe has used
                 outcome.value = self.work(**parts)
             except (Exception, SystemExit) as error:
                 outcome.error = "".join(traceback.format_exception(error))
         if outcome.settings:
-            for name, after in described(parts).items():
-                outcome.state += touched(outcome.settings[name], after)
+            for name, after in fingerprint_parts(parts).items():
+                outcome.state += moved_parts(outcome.settings[name], after)
         return outcome
 
     def lost(self, error: BaseException) -> Outcome:
@@ -73,13 +74,18 @@ class Task:
         return Outcome(self.key, error=f"The worker was lost ({type(error).__name__}: {cause})")
 
 
-def _probed(parts: Parts, n: int) -> Probes:
+def _probe_problem(parts: Parts, n: int) -> Probes:
     problem = layers(parts["problem"])[-1]
     world = perturbation_used(parts.get("algorithm")) or own_perturbation(parts["problem"])
     parameters = fixed_parameters(problem, world, n)
     return Probes(np.array([probe(problem, n, parameters) for _ in range(2)]), parameters)
 
 
-def described(parts: Parts, *, as_0_1: bool = False) -> dict[str, Settings]:
+def fingerprint_parts(parts: Parts, walk: type[Walk] = Walk) -> dict[str, Fingerprint]:
+    """Each part's fingerprint, with what its measures and size functions give for fixed inputs."""
     designs = fixed_designs(parts["problem"]) if "problem" in parts else None
-    return {name: describe(name, part, designs, as_0_1=as_0_1) for name, part in parts.items()}
+    tried = partial(try_functions, designs=designs)
+    return {
+        name: walk(whole_problems=True, further_parts=tried).fingerprint({name: part})
+        for name, part in parts.items()
+    }

@@ -1,16 +1,23 @@
 """Spreading tasks over the workers of joblib's active backend, and outliving their deaths."""
 
+import multiprocessing
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
+from itertools import islice
 from typing import Any, NoReturn
 
-from joblib import Parallel, delayed
+import cloudpickle
+from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky import get_reusable_executor
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import get_active_backend
 
 Job = Callable[[], Any]
 OnLoss = Callable[[Any, BaseException], Any]
+Numbered = Iterable[tuple[int, Job]]
 Results = Generator[Any, None, None]
 
 
@@ -25,7 +32,8 @@ def in_parallel(jobs: Sequence[Job], n_jobs: int, on_loss: OnLoss = _give_up) ->
     backend = get_active_backend()[0]
     if type(backend).__name__ == "DaskDistributedBackend":
         return _on_dask(jobs, backend, on_loss)
-    return _on_joblib(jobs, min(n_jobs, len(jobs) + 1), on_loss)
+    pool = _on_joblib if backend.supports_return_generator else _on_multiprocessing
+    return _outliving_crashes(jobs, pool, min(n_jobs, len(jobs) + 1), on_loss)
 
 
 def restart_workers() -> None:
@@ -33,7 +41,9 @@ def restart_workers() -> None:
     get_reusable_executor(reuse=True).shutdown()
 
 
-def _on_joblib(jobs: Sequence[Job], n_jobs: int, on_loss: OnLoss) -> Results:
+def _outliving_crashes(
+    jobs: Sequence[Job], pool: Callable[[Numbered, int], Results], n_jobs: int, on_loss: OnLoss
+) -> Results:
     waiting = deque(range(len(jobs)))
     started: set[int] = set()
 
@@ -43,23 +53,53 @@ def _on_joblib(jobs: Sequence[Job], n_jobs: int, on_loss: OnLoss) -> Results:
             yield index
 
     def results(indices: Iterable[int]) -> Iterator[Any]:
-        # A batch would hold back finished jobs until its last one ends.
-        parallel = Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator_unordered")
-        for index, result in parallel(delayed(_numbered)(i, jobs[i]) for i in indices):
-            started.discard(index)
-            yield result
+        with closing(pool(((i, jobs[i]) for i in indices), n_jobs)) as done:
+            for index, result in done:
+                started.discard(index)
+                yield result
 
     while waiting:
         try:
             yield from results(start())
-        except TerminatedWorkerError:
+        except BrokenProcessPool:
             # One crash takes down the whole pool. Only a job on its own shows which it was.
             while started:
                 suspect = started.pop()
                 try:
                     yield from results([suspect])
-                except TerminatedWorkerError as error:
+                except BrokenProcessPool as error:
                     yield on_loss(jobs[suspect], error)
+
+
+def _on_joblib(jobs: Numbered, n_jobs: int) -> Results:
+    # A batch would hold back finished jobs until its last one ends.
+    parallel = Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator_unordered")
+    return parallel(delayed(_numbered)(*job) for job in jobs)
+
+
+def _on_multiprocessing(jobs: Numbered, n_jobs: int) -> Results:
+    """Stands in for joblib's backend, which returns nothing until all is done."""
+    if type(backend := get_active_backend()[0]).__name__ != "MultiprocessingBackend":
+        raise ValueError(
+            f"a study saves each run as it ends, which joblib's {type(backend).__name__} does not "
+            "allow; choose the backend loky, multiprocessing, threading or dask, or pass n_jobs=1"
+        )
+    context = multiprocessing.get_context(os.environ.get("JOBLIB_START_METHOD") or None)
+    n_workers, waiting = effective_n_jobs(n_jobs), iter(jobs)
+    running: set[Any] = set()
+    with ProcessPoolExecutor(n_workers, context) as pool:
+        while True:
+            for job in islice(waiting, n_workers - len(running)):
+                running.add(pool.submit(_call_pickled, cloudpickle.dumps(job)))
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                yield cloudpickle.loads(future.result())
+
+
+def _call_pickled(job: bytes) -> bytes:
+    return cloudpickle.dumps(_numbered(*cloudpickle.loads(job)))
 
 
 def _numbered(index: int, job: Job) -> tuple[int, Any]:

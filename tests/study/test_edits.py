@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pymoo.optimize import minimize
 
-from pymoo_robust.study import SettingsChangedError, StudyWarning, guard, read_runs, study
+from pymoo_robust.study import SettingsChangedError, StudyWarning, changes, read_runs, study
 from pymoo_robust.study.workers import restart_workers
 from tests.study.cases import TOTAL, run_files, small
 
@@ -161,8 +161,8 @@ def project(tmp_path, monkeypatch):
         ("= Metal.STEEL", "= Metal.TIN", "was 'STEEL' and is now 'TIN'"),
         ("7.8", "7.8001", "output 0 at test design 0 was"),
         ("x / 8", "x / 9", "output 1 at test design 0 was"),
-        ("0, 1, 4]", "0, 1, 5]", "output 0 at test design"),
-        ("[0.5, 0,", "[0.6, 0,", "output 0 at test design"),
+        ("0, 1, 4]", "0, 1, 5]", "WEAR.y was"),
+        ("[0.5, 0,", "[0.6, 0,", "WEAR.y was [0.5, 0, 1, 4]"),
         ("x + 1e-3", "x + 2e-3", "creep.pyfunc differs"),
         ("X * 0.99", "X * 0.98", "Nudge._do.proj.physics.jolt differs"),
         ("SHIFT = 0.001", "SHIFT = 0.002", "SHIFT was 0.001 and is now 0.002"),
@@ -215,7 +215,7 @@ def test_what_runs_is_judged_and_not_a_file_that_is_newer(project):
 
 def test_code_is_compared_across_versions_of_python(project, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(study, "versions", lambda: {**guard.versions(), "python": "3.9"})
+        patch.setattr(study, "versions", lambda: {**changes.versions(), "python": "3.9"})
         project.study(project.load()).run(1)
     with pytest.warns(StudyWarning, match="made with python 3.9"):
         assert project.study(project.load()).run(1).reused

@@ -27,10 +27,14 @@ from sklearn.gaussian_process.kernels import RBF
 
 import pymoo_robust
 from pymoo_robust import NSGA2DTI, CVaR, Distributions, SampledMEOF, Uniform, get_problem
+from pymoo_robust.fingerprint import differences, fingerprint_of
 from pymoo_robust.study import SettingsChangedError, StudyWarning
-from pymoo_robust.study.settings import describe
 from tests.released import cases as released
 from tests.study.cases import TOTAL, Noisy, Parabolas, run_files, small
+
+
+def describe(name, value):
+    return fingerprint_of({name: value})
 
 
 def problems(make, a, b):
@@ -185,7 +189,7 @@ def test_every_option_of_our_algorithms_is_a_setting(cls):
         except (TypeError, ValueError):  # not an option of this one, or not on its own
             continue
         n_tried += 1
-        assert describe("it", changed) != describe("it", cls(**needed)), name
+        assert differences(describe("it", cls(**needed)), describe("it", changed)), name
     assert n_tried
 
 

@@ -10,12 +10,12 @@ import cloudpickle
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from pymoo_robust.evaluation.calling import Relay
+from pymoo_robust.fingerprint import differences, moved_parts
+from pymoo_robust.fingerprint.walk import Walk
 from pymoo_robust.problems.wrapper import Wrapper
-from pymoo_robust.study.changes import changes, touched
-from pymoo_robust.study.settings import describe
 
 
-class Parcel:
+class TaskInput:
     """An object that each task unpacks afresh, so that no task sees what another did to it.
 
     Tasks that run one by one here get the object itself if a copy would not be the same.
@@ -23,7 +23,7 @@ class Parcel:
 
     def __init__(self, label: str, content: Any, n_jobs: int) -> None:
         self._content = [content]
-        self._pickled = b"" if n_jobs == 1 else _pickled(label, content)
+        self._pickled = b"" if n_jobs == 1 else _pickle(label, content)
         self._is_copied = n_jobs != 1 or _copies_whole(content)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -34,7 +34,7 @@ class Parcel:
         if not self._content:
             return pickle.loads(self._pickled)
         # Unpickling here would rebind the methods of the user's classes to copied globals.
-        return _copied(self._content[0]) if self._is_copied else self._content[0]
+        return _copy(self._content[0]) if self._is_copied else self._content[0]
 
 
 def layers(content: Any) -> list[Problem]:
@@ -44,7 +44,7 @@ def layers(content: Any) -> list[Problem]:
     return [content] if isinstance(content, Problem) else []
 
 
-def _copied(content: Any) -> Any:
+def _copy(content: Any) -> Any:
     memo: dict[int, Any] = {}
     for problem in reversed(layers(content)):  # a wrapper's copy alone would share its problem
         copy.deepcopy(problem, memo)
@@ -53,12 +53,15 @@ def _copied(content: Any) -> Any:
 
 def _copies_whole(content: Any) -> bool:
     try:
-        twin = _copied(content)
+        twin = _copy(content)
     except Exception:  # a lock, a pool, an open file: each refuses in a way of its own
         return False
     # Runs in other threads may move a counter of the class meanwhile.
-    before, copied, after = (describe("it", each) for each in (content, twin, content))
-    return not (_has_runner(content) or changes(before, copied, touched(before, after)))
+    before, copied, after = (
+        Walk(whole_problems=True).fingerprint({"it": each}) for each in (content, twin, content)
+    )
+    lost = differences(before, copied, state=moved_parts(before, after), same_releases=True)
+    return not (lost or _has_runner(content))
 
 
 def _has_runner(content: Any) -> bool:
@@ -66,7 +69,7 @@ def _has_runner(content: Any) -> bool:
     return not all(isinstance(runner, LoopedElementwiseEvaluation) for runner in runners)
 
 
-def _pickled(label: str, content: Any) -> bytes:
+def _pickle(label: str, content: Any) -> bytes:
     obstacle = "it has an elementwise_runner of its own, which a copy would lose"
     if not _has_runner(content):
         try:

@@ -8,12 +8,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-Heard = dict[str, tuple[type[Warning], str]]  # the category and text of the first of each kind
+Captured = dict[str, tuple[type[Warning], str]]  # the category and text of the first of each kind
 _MAX_KINDS = 20
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
-# The state of `warnings` belongs to the process: the first listener saves it, the last restores it.
-_listeners: dict[object, tuple[threading.Thread, Heard]] = {}
+# The state of `warnings` belongs to the process: the first capture saves it, the last restores it.
+_captures: dict[object, tuple[threading.Thread, Captured]] = {}
 _lock, _saved = threading.Lock(), ExitStack()
 
 
@@ -26,30 +26,30 @@ class _Filters(list):
 
 
 @contextmanager
-def hearing(heard: Heard) -> Iterator[None]:
-    """Put the warnings of the block into `heard`, in place of showing them."""
+def capture_warnings(captured: Captured) -> Iterator[None]:
+    """Put the warnings of the block into `captured`, in place of showing them."""
     with _lock:
-        if not _listeners:
+        if not _captures:
             _saved.enter_context(warnings.catch_warnings())
             warnings.filters = _Filters(warnings.filters)
             warnings.simplefilter("always", append=True)
             warnings.showwarning = partial(_note, warnings.showwarning)
-        _listeners[key := object()] = threading.current_thread(), heard
+        _captures[key := object()] = threading.current_thread(), captured
     try:
         yield
     finally:
         with _lock:
-            del _listeners[key]
-            if not _listeners:
+            del _captures[key]
+            if not _captures:
                 _saved.close()
 
 
 def _note(show: Any, message: Any, category: type[Warning], *place: Any) -> None:
-    thread, listeners = threading.current_thread(), list(_listeners.values())
-    own = [each for each in listeners if each[0] is thread]
-    if not (own or listeners and thread is not threading.main_thread()):
+    thread, captures = threading.current_thread(), list(_captures.values())
+    own = [each for each in captures if each[0] is thread]
+    if not (own or captures and thread is not threading.main_thread()):
         show(message, category, *place)
-    elif len(heard := (own or listeners)[-1][1]) < _MAX_KINDS:  # a problem may have threads
+    elif len(captured := (own or captures)[-1][1]) < _MAX_KINDS:  # a problem may have threads
         kind = re.sub(r"[\W\d]", "", f"{category.__name__} {message}")
         if not issubclass(category, _FOR_DEVELOPERS):
-            heard.setdefault(kind, (category, str(message)))
+            captured.setdefault(kind, (category, str(message)))
