@@ -11,6 +11,7 @@ from pymoo_robust.algorithms.deb_gupta import NSGA2DTI, NSGA2DTII
 from pymoo_robust.algorithms.mopso import MOPSO
 from pymoo_robust.algorithms.progressive.algorithm import ProgressiveNSGA2
 from pymoo_robust.algorithms.reliable import ReliableNSGA2
+from pymoo_robust.algorithms.result import RobustResult
 from pymoo_robust.algorithms.rmead import RMEAD
 from pymoo_robust.algorithms.rmopso import CRMOPSO, RMOPSO_E, RMOPSO_I, RMOPSO_IC
 from pymoo_robust.algorithms.surrogate.algorithm import SurrogateNSGA2
@@ -50,6 +51,7 @@ from pymoo_robust.problems.recorded import RecordedProblem
 from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, SensitivityConstrained
 from pymoo_robust.problems.taylor import TaylorMEOF
 from pymoo_robust.reliability.failure_rates import FailureProbability
+from pymoo_robust.space.variables import Catalogue, Log
 from pymoo_robust.uncertainty.joint_bounds import MVaR
 from pymoo_robust.uncertainty.measured import Measured
 from pymoo_robust.uncertainty.measures import CVaR, Mean, MeanStd, Measure, VaR, WorstCase, mvar
@@ -57,8 +59,7 @@ from pymoo_robust.uncertainty.perturbations import Distributions, Normal, Pertur
 from pymoo_robust.uncertainty.reliability import Reliability
 from pymoo_robust.uncertainty.world import Uncertainty
 from pymoo_robust.uncertainty.yields import Yield
-
-__version__ = "0.2.0"
+from pymoo_robust.version import __version__ as __version__
 
 __all__ = [
     "Assessment",
@@ -67,6 +68,7 @@ __all__ = [
     "CRMOPSO",
     "CVaR",
     "CallBudget",
+    "Catalogue",
     "Distributions",
     "EvaluationArchive",
     "ExactMEOF",
@@ -87,6 +89,7 @@ __all__ = [
     "LRMOP4",
     "LRMOP5",
     "LRMOP6",
+    "Log",
     "MOEARE",
     "MOPSO",
     "MaximumSpread",
@@ -122,6 +125,7 @@ __all__ = [
     "RobustAlgorithm",
     "RobustIndicator",
     "RobustProblem",
+    "RobustResult",
     "RootSumGD",
     "SampledEstimator",
     "SampledMEOF",

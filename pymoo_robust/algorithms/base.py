@@ -1,54 +1,38 @@
-"""The base of every robust algorithm: true call counts, a kept budget and labelled results."""
+"""The base of every robust algorithm: estimates of designs, and the usual genetic steps."""
 
 import copy
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pymoo.algorithms.base.genetic import GeneticAlgorithm
-from pymoo.core.algorithm import Algorithm, default_termination
-from pymoo.core.evaluator import Evaluator
 from pymoo.core.initialization import Initialization
-from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
-from pymoo.core.result import Result
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 
+from pymoo_robust.algorithms.budgeted import BudgetedAlgorithm
+from pymoo_robust.algorithms.candidates import as_candidates, first_designs
 from pymoo_robust.algorithms.checks import (
     MAX_POPULATION,
-    refuse_adaptive_constraints,
     refuse_unknown_options,
-    require_bounds,
     require_box,
     require_room,
 )
-from pymoo_robust.algorithms.evaluator import CallEvaluator
 from pymoo_robust.algorithms.output import RobustOutput
-from pymoo_robust.evaluation.budget import OutOfCalls, call_limit, generation_limit
 from pymoo_robust.evaluation.estimators import Estimator, SampledEstimator
-from pymoo_robust.evaluation.failures import OnFailure, Retry, checked_on_failure
+from pymoo_robust.evaluation.failures import OnFailure, checked_on_failure
 from pymoo_robust.evaluation.reduction import Measures, Reduction, as_outputs
-from pymoo_robust.evaluation.sampler import Sampler, checked_perturbation
-from pymoo_robust.notices import PoorResultWarning, warn
+from pymoo_robust.evaluation.sampler import checked_perturbation
 from pymoo_robust.operators.genetic import nsga2_survivors, tournament_winners, varied
-from pymoo_robust.operators.populations import (
-    column,
-    population_of,
-    set_notes,
-    set_outputs,
-    violations,
-)
+from pymoo_robust.operators.populations import column, set_notes, set_outputs
 from pymoo_robust.operators.survival import survivors
 from pymoo_robust.space.arguments import whole_number
-from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DEFAULT_DESIGN
 
 
-class RobustAlgorithm(Algorithm):
+class RobustAlgorithm(BudgetedAlgorithm):
     """The base of your own robust algorithm. It is run on the nominal problem.
 
     Write `_infill`, which returns new designs, (n, n_var). They are cut to what the budget allows,
@@ -82,9 +66,8 @@ class RobustAlgorithm(Algorithm):
         ('sampled mean', 990)
     """
 
-    keeps_call_limit = True
-    _is_spent = False  # the step under way was cut short, so the run ends with it
-    _is_closing = False  # stays set if the closing is interrupted, so that the run resumes there
+    estimator: Any = None
+    takes_estimator = True  # False in a subclass that makes its own
     _repairs_candidates = False
 
     def __init__(
@@ -107,26 +90,23 @@ class RobustAlgorithm(Algorithm):
             raise TypeError(f"pass it by keyword: {name}(perturbation={pop_size!r})")
         refuse_unknown_options(self, options)
         if estimator is not None:
-            if type(self)._new_estimator is not RobustAlgorithm._new_estimator:
+            if not self.takes_estimator:
                 raise TypeError(f"{name} has no option estimator")
             if not isinstance(estimator, Estimator):
                 raise TypeError(
                     f"estimator must be a SampledEstimator or a NominalEstimator, got {estimator!r}"
                 )
             self.estimator = estimator
-        if isinstance(self, GeneticAlgorithm):  # whose mating repairs
-            options["repair"] = repair
-        elif repair is not None:
-            if not isinstance(repair, Repair):
-                raise TypeError(f"repair must be an instance of pymoo's Repair, got {repair!r}")
-            self.repair, self._repairs_candidates = repair, True
+        if not isinstance(repair, Repair | None):
+            raise TypeError(f"repair must be an instance of pymoo's Repair, got {repair!r}")
         self.pop_size = whole_number("pop_size", pop_size, limit=MAX_POPULATION)
         sampling = FloatRandomSampling() if sampling is None else sampling
         self.initialization = Initialization(sampling)
-        # A second parent, such as NSGA2, takes the first two.
-        super().__init__(
-            pop_size=self.pop_size, sampling=sampling, output=output or RobustOutput(), **options
-        )
+        # A second parent, such as pymoo's NSGA2, takes these three.
+        options |= {"pop_size": self.pop_size, "sampling": sampling, "repair": repair}
+        super().__init__(output=output or RobustOutput(), **options)
+        if repair is not None and not hasattr(self, "mating"):  # which would repair
+            self.repair, self._repairs_candidates = repair, True
         self.termination = termination  # NSGA2 overwrites what it is given
         self.perturbation = checked_perturbation(perturbation)
         self.on_failure = checked_on_failure(on_failure)
@@ -142,25 +122,6 @@ class RobustAlgorithm(Algorithm):
         return self.reduction.constraints
 
     # What a subclass calls.
-
-    @property
-    def calls_left(self) -> float:
-        """The calls that the search may still plan; inf if the run has no budget."""
-        n_tries = self.on_failure.times if isinstance(self.on_failure, Retry) else 0
-        left = self.sampler.budget.plannable(call_limit(self.termination), n_tries)
-        return left - self._closing_calls()
-
-    def affordable(self, n_designs: int) -> int:
-        """How many of `n_designs` new candidates fit in the budget."""
-        return max(0, math.floor(min(n_designs, self.calls_left / self._calls_per_design())))
-
-    def require_calls(self, n_calls: int = 0, *, n_designs: int = 0) -> None:
-        """End the run here, unless these calls and `n_designs` new candidates fit in the budget."""
-        n_calls += n_designs * self._calls_per_design()
-        # The calls of the opening and the closing were set aside, and need no margin for retries.
-        if self.is_initialized and not self._is_closing and n_calls > self.calls_left:
-            left = max(0, self.calls_left)
-            raise OutOfCalls(f"the next step takes {n_calls:,} calls, and {left:,.0f} are left")
 
     def evaluate(self, X: Any) -> Population:
         """New individuals for the designs X, (n, n_var), with the estimator's F, G and H."""
@@ -190,12 +151,12 @@ class RobustAlgorithm(Algorithm):
         X = column(designs, "X") if is_population else designs
         n_sets, n_samples = 1 if common else len(X), sampler.checked_n_samples(n_samples)
         sampler.check_room_for(len(X), n_samples)
-        self.require_calls(len(X) * n_samples * sampler.calls_per_build)
+        self.require_calls(n_builds=len(X) * n_samples)
         draws = sampler.inputs.draw_by_chance(design, n_samples, self.random_state, n_sets)
         if variables is not None:
             draws.moves[..., np.delete(np.arange(sampler.space.n_var), list(variables))] = 0
         values = sampler.evaluate(X, draws, algorithm=self)
-        failed = np.isnan(values[..., 0]).any(axis=1)
+        failed = np.isnan(values).any(axis=(1, 2))
         if is_population and failed.any():
             unknown = np.full((failed.sum(), sampler.n_outputs), np.nan)
             set_outputs(designs[failed], as_outputs(sampler, unknown))
@@ -243,17 +204,7 @@ class RobustAlgorithm(Algorithm):
         raise NotImplementedError(f"{type(self).__name__} must define _infill, giving new designs")
 
     def _initialize_infill(self) -> Any:
-        start, space = self.initialization, self.sampler.space
-        if type(start.sampling) is FloatRandomSampling:
-            if space.variables is None:
-                require_bounds(self, space)
-            else:
-                start.sampling = MixedVariableSampling()
-        elif hasattr(start.sampling, "iloc"):
-            start.sampling = population_of(checked_designs(start.sampling, space))
-        pop = start.do(self.problem, self.pop_size, algorithm=self, random_state=self.random_state)
-        # New individuals, since those of a warm start hold values of another kind.
-        return population_of(column(pop, "X"))
+        return first_designs(self, self.initialization, self.pop_size, self.sampler.space)
 
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         self.pop = self.survivors(infills, len(infills))
@@ -261,27 +212,10 @@ class RobustAlgorithm(Algorithm):
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self.pop = self.survivors(Population.merge(self.pop, infills), self.pop_size)
 
-    def _choose_optimum(self) -> None:
-        """Set `self.opt` from the state of the search."""
-        Algorithm._set_optimum(self)
-
-    def _opening_calls(self) -> int:
-        """The calls that a run needs beyond its first designs; a smaller budget is refused."""
-        return 0
-
-    def _closing_calls(self) -> int:
-        """The calls to keep back for `_close`."""
-        return 0
-
-    def _close(self) -> None:
-        """Finish `self.opt` once the search has ended."""
-
-    def _new_estimator(self) -> Estimator:
-        estimator = copy.copy(getattr(self, "estimator", None)) or SampledEstimator()
+    def _new_estimator(self) -> Estimator | None:
+        """The run's estimator; None in an algorithm that writes `judge` and `F_kind` itself."""
+        estimator = copy.copy(self.estimator) or SampledEstimator()
         return estimator.setup(self.sampler, self.reduction, self.random_state)
-
-    def _calls_per_design(self) -> int:
-        return self.estimator.calls_per_design
 
     @property
     def F_kind(self) -> str:
@@ -289,166 +223,32 @@ class RobustAlgorithm(Algorithm):
         return self.estimator.kind
 
     @property
-    def result_notes(self) -> tuple[str, ...]:
+    def result_notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """The entries of each design's data that the result gains."""
-        return self.estimator.notes
+        return () if self.estimator is None else self.estimator.notes
 
     def status(self) -> dict[str, Any]:
         """Further columns of the progress table."""
         return {}
 
-    # The run.
+    # Its part in the run.
 
-    def setup(self, problem: Problem, **kwargs: Any) -> "RobustAlgorithm":
-        refuse_adaptive_constraints(self)
+    def setup(self, problem: Problem, **kwargs: Any) -> Any:
         if misplaced := sorted(kwargs.keys() & {"measure", "constraints"}):
             raise TypeError(f"pass {misplaced[0]}= to {type(self).__name__}(...), not to minimize")
-        if type(kwargs.get("evaluator", self.evaluator)) not in (Evaluator, CallEvaluator):
-            raise TypeError(
-                f"{type(self).__name__} evaluates designs itself and cannot use "
-                f"{type(kwargs.get('evaluator', self.evaluator)).__name__}; put that logic in the "
-                "problem, or run a wrapper such as SampledMEOF with a stock algorithm"
-            )
-        by_default = kwargs.get("termination", self.termination) is None
-        # Here and not in `_setup`, so that a subclass need not call its parent's.
-        perturbation = kwargs.get("perturbation", self.perturbation)
-        self.sampler = Sampler(problem, perturbation, kwargs.get("on_failure", self.on_failure))
+        return super().setup(problem, **kwargs)
+
+    def _prepare(self) -> None:
         self.reduction.per_column(self.sampler)
         require_room(self.pop_size, self.sampler.space.n_var)
-        super().setup(problem, **kwargs)
         self.estimator = self._new_estimator()
-        self.evaluator: Evaluator = CallEvaluator(self, self.evaluator.callback)
-        if by_default:
-            # pymoo's limit means designs, and would end a sampling run 30 times too soon.
-            self.termination = default_termination(problem)
-            self.termination.max_evals.n_max_evals *= self._calls_per_design()
-        return self
 
-    def infill(self) -> Population | None:
-        if self.problem is None:
-            raise ValueError("call setup(problem) before asking for designs")
-        if self.is_initialized:
-            candidates = self._next_candidates()
-        else:
-            self._initialize()
-            self._limit_calls()
-            candidates = self._as_candidates(self._initialize_infill())
-            self._check_first_generation(len(candidates))
-        if candidates is not None:  # as pymoo does, but without its slow `set`
-            n_gen = self.n_gen
-            for individual in candidates.tolist():
-                individual.data["n_gen"] = individual.data["n_iter"] = n_gen
-        return candidates
-
-    def _next_candidates(self) -> Population | None:
-        self._is_spent = self._is_closing or self.affordable(1) == 0
-        if self._is_spent and self._closed:  # a finished run was taken up again
-            raise ValueError(
-                f"a budget of {call_limit(self.termination):,.0f} calls is too small to go on: "
-                f"{self.sampler.n_calls:,} are spent, and one more design takes "
-                f"{self._calls_per_design() + self._closing_calls():,}"
-            )
-        was_closed, self._closed = self._closed, False
-        self._limit_calls()
-        try:
-            designs = None if self._is_spent else self._infill()
-        except OutOfCalls as error:
-            if was_closed:
-                self._closed = True
-                raise ValueError(f"the budget is too small to go on: {error}") from None
-            designs, self._is_spent = None, True
-        if designs is None:
-            return None
-        candidates = self._as_candidates(designs)
-        candidates = candidates[: self.affordable(len(candidates))]
-        self._is_spent = len(candidates) == 0
-        return None if self._is_spent else candidates
+    def _calls_per_design(self) -> int:
+        return 1 if self.estimator is None else self.estimator.calls_per_design
 
     def _as_candidates(self, designs: Any) -> Population:
-        """Individuals that the problem can take: arrays are put within the bounds."""
-        space = self.sampler.space
-        if not isinstance(designs, Population):
-            X = space.unlabelled(designs)
-            if space.variables is None and np.shape(X)[1:] == (space.n_var,):
-                is_float = np.asarray(X).dtype.kind == "f"
-                X = np.clip(X, space.xl, space.xu) if is_float else X
-            designs = population_of(checked_designs(X, space))
-        if len(designs) and self._repairs_candidates:
-            designs = self.repair(self.problem, designs, random_state=self.random_state)
-        if len(designs) and (space.variables is not None or not space.real.all()):
-            X = column(designs, "X")
-            X = space.rounded(X) if space.variables is None else space.restored(X)
-            for individual, x in zip(designs.tolist(), X, strict=True):
-                individual.X = x.copy()
-        return designs
+        repair = self.repair if self._repairs_candidates else None
+        return as_candidates(self, designs, self.sampler.space, repair)
 
-    def _check_first_generation(self, n_designs: int) -> None:
-        # Without the margin for retries, which are made only where there is room.
-        opening = self._opening_calls()
-        needed = n_designs * self._calls_per_design() + opening + self._closing_calls()
-        if self.sampler.n_calls + needed > call_limit(self.termination):
-            raise ValueError(
-                f"a budget of {call_limit(self.termination):,.0f} calls is too small: "
-                f"{type(self).__name__} needs {needed:,} for its first {n_designs} designs"
-                f"{' and its first step' if opening else ''}. "
-                "n_eval counts calls of your function; raise it, or lower pop_size"
-            )
-
-    def _limit_calls(self) -> None:
-        self.sampler.budget.set_limit(call_limit(self.termination) - self._closing_calls())
-
-    def advance(self, infills: Population | None = None, **kwargs: Any) -> Population | Result:
-        if infills is not None:  # an ask-and-tell loop may hand back nominal values
-            self.evaluator.eval(self.problem, infills)
-        if not self._is_spent:
-            try:
-                return super().advance(infills, **kwargs)
-            except OutOfCalls:
-                if not self.is_initialized or self.termination.force_termination:
-                    raise
-        self.termination.terminate()
-        self._post_advance()
-        self.finalize()
-        return self.result()
-
-    def _set_optimum(self) -> None:
-        self._choose_optimum()
-        if self.affordable(1) == 0:
-            self.termination.terminate()
-        # Where the end is foreseeable, close now, so that callbacks and history see the result.
-        self._closed = False
-        if self.termination.force_termination or self.n_gen >= generation_limit(self.termination):
-            self._finalize()
-
-    def _finalize(self) -> None:
-        if self._closed:
-            return
-        self.sampler.budget.set_limit(call_limit(self.termination))
-        state, self._is_closing = self.random_state.bit_generator.state, True
-        try:
-            with self.sampler.budget.repeatable_step():
-                self._close()
-        except BaseException:  # so that it can begin anew
-            self.random_state.bit_generator.state = state
-            raise
-        self._is_closing = False
-        self._closed = True
-        if self.opt is None or len(self.opt) == 0 or violations(self.opt).all():
-            warn(
-                f"{type(self).__name__} found no design that meets the constraints and does not "
-                "fail. Run longer, or ask for less, such as constraints=VaR(0.9); "
-                "return_least_infeasible=True gives the nearest miss, and assess says why",
-                PoorResultWarning,
-                stacklevel=2,
-            )
-
-    def result(self) -> Result:
-        if self.termination.has_terminated():
-            self._finalize()  # in case it was interrupted
-        res = super().result()
-        res.F_kind, res.perturbation = self.F_kind, self.sampler.perturbation
-        for name in self.result_notes:
-            is_known = res.opt is not None and all(name in each.data for each in res.opt)
-            values = res.opt.get(name) if is_known else None
-            setattr(res, name, values[0] if values is not None and res.F.ndim == 1 else values)
-        return res
+    def _result_fields(self) -> dict[str, Any]:
+        return super()._result_fields() | {"F_kind": self.F_kind}

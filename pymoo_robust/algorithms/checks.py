@@ -55,22 +55,19 @@ def require_bounds(algorithm: Algorithm, space: Space) -> None:
 
 def require_box(algorithm: Algorithm, space: Space) -> None:
     """Raise unless designs are arrays within finite bounds."""
-    if space.variables is not None:
-        raise TypeError(
-            f"{type(algorithm).__name__} varies arrays and cannot take a problem with vars=; give "
-            "it n_var, xl, xu and vtype, or use ProgressiveNSGA2"
-        )
+    remedy = "it varies arrays, so give it n_var, xl, xu and vtype, or use ProgressiveNSGA2"
+    space.require_arrays(type(algorithm).__name__, remedy)
     require_bounds(algorithm, space)
 
 
 def refuse_sequence_options(space: Space) -> None:
     """Raise on options that pymoo's mixed-variable operators would take for rows of an array."""
-    for name, variable in (space.variables or {}).items():
-        for option in getattr(variable, "options", ()):
+    for i, options in space.options.items():
+        for option in options:
             if isinstance(option, tuple | list | np.ndarray):
                 raise ValueError(
-                    f"{name!r} has the option {option!r}, but pymoo's operators cannot cross "
-                    "sequences; give each option a name, and look it up in _evaluate"
+                    f"{space.names[i]!r} has the option {option!r}, but pymoo's operators cannot "
+                    "cross sequences; give each option a name, and look it up in _evaluate"
                 )
 
 

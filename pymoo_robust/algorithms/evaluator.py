@@ -1,6 +1,7 @@
 """The evaluator through which a robust algorithm judges its candidates."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,8 @@ class _Judge(Protocol):
     sampler: Sampler
 
     def judge(self, pop: Population) -> None: ...
+
+    def keeping_warnings(self) -> AbstractContextManager[None]: ...
 
 
 class CallEvaluator(Evaluator):
@@ -48,7 +51,8 @@ class CallEvaluator(Evaluator):
         is_pending = [again or _JUDGED not in each.evaluated for each in batch.tolist()]
         pending = batch[np.array(is_pending, dtype=bool)]
         if len(pending):
-            self.algorithm.judge(pending)
+            with self.algorithm.keeping_warnings():
+                self.algorithm.judge(pending)
             for individual in pending.tolist():
                 individual.evaluated.add(_JUDGED)
             if self.callback:

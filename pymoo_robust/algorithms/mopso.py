@@ -3,22 +3,21 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from pymoo.core.algorithm import Algorithm
 from pymoo.core.initialization import Initialization
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import NoRepair
-from pymoo.core.result import Result
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 
+from pymoo_robust.algorithms.candidates import first_designs
 from pymoo_robust.algorithms.checks import (
     MAX_COMPARED,
-    refuse_adaptive_constraints,
     refuse_unknown_options,
     require_bounds,
     require_room,
 )
 from pymoo_robust.algorithms.output import RobustOutput
+from pymoo_robust.algorithms.resumable import ResumableAlgorithm
 from pymoo_robust.evaluation.budget import call_limit
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning
 from pymoo_robust.evaluation.reduction import FAILED
@@ -26,6 +25,7 @@ from pymoo_robust.notices import warn
 from pymoo_robust.operators.dominance import dominates
 from pymoo_robust.operators.grid import choose_leaders, thin_out
 from pymoo_robust.operators.populations import column, notes, population_of, violations
+from pymoo_robust.operators.unit_scale import needs_unit_scale, snap_designs, unit_cube
 from pymoo_robust.space.arguments import number, whole_number
 from pymoo_robust.space.space import Space
 
@@ -41,7 +41,7 @@ class Standing(NamedTuple):
         return Standing(*(values[:, None] for values in self))
 
 
-class MOPSO(Algorithm):
+class MOPSO(ResumableAlgorithm):
     """The particle swarm of Coello, Pulido and Lechuga, on the objectives as they are.
 
     An external archive holds the non-dominated designs, feasible ones first. Leaders come from
@@ -93,25 +93,16 @@ class MOPSO(Algorithm):
         self.sampling = FloatRandomSampling() if sampling is None else sampling
         self.repair = repair or NoRepair()
 
-    def setup(self, problem: Problem, **kwargs: Any) -> "MOPSO":
-        refuse_adaptive_constraints(self)
-        return super().setup(problem, **kwargs)
-
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         self._space = Space.of(problem)
-        if self._space.variables is not None:
-            raise TypeError(
-                f"{type(self).__name__} moves through numbers and cannot search the mixed "
-                f"variables of {problem.name()}; use ReliableNSGA2 or ProgressiveNSGA2"
-            )
+        remedy = "it moves through numbers, so use ReliableNSGA2 or ProgressiveNSGA2"
+        self._space.require_arrays(type(self).__name__, remedy)
         require_bounds(self, self._space)
         require_room(self.pop_size, self._space.n_var)
         self._has_failed = False
 
     def _initialize_infill(self) -> Population:
-        start = Initialization(self._space.unlabelled(self.sampling)).do(
-            self.problem, self.pop_size, algorithm=self, random_state=self.random_state
-        )
+        start = first_designs(self, Initialization(self.sampling), self.pop_size, self._space)
         self._velocity = np.zeros((len(start), self._space.n_var))
         return self._particles(column(start, "X"))
 
@@ -122,25 +113,30 @@ class MOPSO(Algorithm):
 
     def _infill(self) -> Population:
         rng, space, n = self.random_state, self._space, self._n_moving()
-        X = column(self.pop[:n], "X")
+        is_scaled = needs_unit_scale(space)
+        box = unit_cube(space) if is_scaled else space
+        X, own_best, leaders = (
+            space.to_unit(column(pop, "X")) if is_scaled else column(pop, "X")
+            for pop in (self.pop[:n], self._own_best[:n], self._leaders)
+        )
         chosen = choose_leaders(column(self._leaders, "F"), n, self.n_divisions, rng)
-        to_own = column(self._own_best[:n], "X") - X
-        to_leader = column(self._leaders, "X")[chosen] - X
+        to_own, to_leader = own_best - X, leaders[chosen] - X
         velocity = self.w * self._velocity[:n]
         velocity += self.c1 * rng.random((n, 1)) * to_own + self.c2 * rng.random((n, 1)) * to_leader
-        moved = np.clip(X + velocity, space.xl, space.xu)
+        moved = np.clip(X + velocity, box.xl, box.xu)
         self._velocity[:n] = np.where(moved == X + velocity, velocity, -velocity)
-        return self._particles(self._mutated(moved))
+        moved = self._mutated(moved, box.xl, box.xu)
+        return self._particles(space.snap(space.from_unit(moved)) if is_scaled else moved)
 
     def _n_moving(self) -> int:
         calls_left = call_limit(self.termination) - self.evaluator.n_eval
         return max(1, int(min(len(self.pop), calls_left)))
 
-    def _mutated(self, X: np.ndarray) -> np.ndarray:
+    def _mutated(self, X: np.ndarray, xl: np.ndarray, xu: np.ndarray) -> np.ndarray:
         """Redraw one variable of some particles; both their share and the reach fade."""
         if self.mutation_rate == 0:
             return X
-        rng, xl, xu = self.random_state, self._space.xl, self._space.xu
+        rng = self.random_state
         strength = max(0.0, 1 - self.termination.perc) ** (5 / self.mutation_rate)
         rows = np.flatnonzero(rng.random(len(X)) < strength)
         j = rng.integers(X.shape[1], size=len(rows))
@@ -150,7 +146,7 @@ class MOPSO(Algorithm):
         return X
 
     def _particles(self, X: np.ndarray) -> Population:
-        particles = population_of(self._space.rounded(np.asarray(X, dtype=float)))
+        particles = population_of(snap_designs(np.asarray(X, dtype=float), self._space))
         if type(self.repair) is NoRepair:
             return particles
         return self.repair(self.problem, particles, random_state=self.random_state)
@@ -208,7 +204,5 @@ class MOPSO(Algorithm):
     def _set_optimum(self) -> None:
         self.opt = self._leaders
 
-    def result(self) -> Result:
-        res = super().result()
-        res.F_kind = getattr(self, "F_kind", "as evaluated")
-        return res
+    def _result_fields(self) -> dict[str, Any]:
+        return {"F_kind": "as evaluated"} | super()._result_fields()

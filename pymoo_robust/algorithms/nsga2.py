@@ -12,6 +12,7 @@ from pymoo.core.mixed import (
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import NoRepair, Repair
+from pymoo.core.variable import Real
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import FloatRandomSampling
@@ -28,12 +29,16 @@ from pymoo_robust.algorithms.checks import (
 from pymoo_robust.operators.mating import ArrayMating, array_tournament
 from pymoo_robust.operators.populations import constraint_violations, notes
 from pymoo_robust.operators.survival import ArraySurvival
+from pymoo_robust.operators.unit_scale import needs_unit_scale, on_unit_scale
 from pymoo_robust.space.arguments import whole_number
 from pymoo_robust.space.space import Space
+from pymoo_robust.space.variables import Catalogue, Log
 
 
 class RobustNSGA2(RobustAlgorithm, NSGA2):
     """pymoo's NSGA2 with array-level default operators, kept within a budget of calls."""
+
+    takes_estimator = False
 
     def __init__(
         self,
@@ -67,7 +72,7 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         space = self.sampler.space
-        if space.variables is not None:
+        if space.takes_dicts:
             self._use_mixed_operators()
             return
         varies_by_default = isinstance(self.mating, ArrayMating) and self._n_own_operators < 2
@@ -75,6 +80,20 @@ class RobustNSGA2(RobustAlgorithm, NSGA2):
             require_bounds(self, space)
         if not space.real.all() and type(self.mating.repair) is NoRepair:
             self.repair = self.initialization.repair = self.mating.repair = _Rounding(space)
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        mating = self.mating
+        if not needs_unit_scale(self.sampler.space):
+            return
+        if isinstance(mating, MixedVariableMating):  # which looks operators up by type
+            for operators in (mating.crossover, mating.mutation):
+                for kind in (Log, Catalogue):
+                    operators.setdefault(kind, on_unit_scale(operators.get(Real)))
+        elif isinstance(mating, ArrayMating):
+            require_bounds(self, self.sampler.space)
+            mating.crossover = on_unit_scale(mating.crossover)
+            mating.mutation = on_unit_scale(mating.mutation)
 
     def _use_mixed_operators(self) -> None:
         """Replace the defaults, which need arrays, by pymoo's operators for dicts."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import moocore
+import numpy as np
 from pymoo.util.display.column import Column
 from pymoo.util.display.multi import NumberOfNondominatedSolutions
 from pymoo.util.display.output import Output
@@ -10,7 +11,8 @@ from pymoo.util.display.single import AverageConstraintViolation, MinimumConstra
 
 from pymoo_robust.evaluation.calling import innermost
 from pymoo_robust.operators.populations import column, violations
-from pymoo_robust.problems.wrapper import calls_made, has_robust_front
+from pymoo_robust.problems.wrapper import calls_made, has_robust_front, unwrapped
+from pymoo_robust.space.outputs import Outputs
 
 _MAX_OBJECTIVES = 4
 
@@ -33,8 +35,7 @@ class RobustOutput(Output):
             self.front = innermost(algorithm.problem).robust_pareto_front()
             self.scores = [Column("igd_meof")]
         else:
-            n_shown = min(algorithm.problem.n_obj, _MAX_OBJECTIVES)
-            self.scores = [Column(f"f{i + 1}_min") for i in range(n_shown)]
+            self.scores = [Column(name, width=max(13, len(name))) for name in _headings(algorithm)]
         self.columns += [*self.status.values(), *self.scores]
 
     def update(self, algorithm: Any) -> None:
@@ -45,12 +46,25 @@ class RobustOutput(Output):
         if len(feasible) == 0:
             values = [None] * len(self.scores)
         elif self.front is None:
-            values = column(feasible, "F").min(axis=0).tolist()
+            best, signs = column(feasible, "F").min(axis=0), _outputs(algorithm).signs
+            values = [*(signs * best[: len(signs)]).tolist(), *(1 - best[len(signs) :]).tolist()]
         else:
             means = innermost(algorithm.problem).meof(column(feasible, "X"))
             values = [moocore.igd(means, ref=self.front)]
         for score, value in zip(self.scores, values, strict=False):
             score.set(value)
+
+
+def _outputs(algorithm: Any) -> Outputs:
+    return Outputs.of(unwrapped(algorithm.problem, None)[0])
+
+
+def _headings(algorithm: Any) -> list[str]:
+    outputs = _outputs(algorithm)
+    named = zip(outputs.objectives, outputs.signs, strict=True)
+    headings = [f"{name}_{'min' if sign > 0 else 'max'}" for name, sign in named]
+    has_yield = np.size(algorithm.opt[0].F if len(algorithm.opt) else ()) > len(headings)
+    return (headings + ["yield_max"] * has_yield)[:_MAX_OBJECTIVES]
 
 
 def _status(algorithm: Any) -> dict[str, Any]:

@@ -21,11 +21,13 @@ from scipy.spatial.distance import cdist
 
 from pymoo_robust.algorithms.checks import (
     MAX_COMPARED,
-    refuse_adaptive_constraints,
     unknown_options,
 )
+from pymoo_robust.algorithms.resumable import ResumableAlgorithm
 from pymoo_robust.notices import warn
+from pymoo_robust.operators.unit_scale import needs_unit_scale, on_unit_scale
 from pymoo_robust.space.arguments import number, one_of, whole_number
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.reliability import refuse_reliability
 
 # A weight of zero would let its objective grow unchecked.
@@ -42,7 +44,7 @@ class _AugmentedTchebycheff(Tchebicheff):
 _DECOMPOSITIONS = {"tchebycheff": _AugmentedTchebycheff, "weighted_sum": WeightedSum}
 
 
-class RMEAD(MOEAD):
+class RMEAD(ResumableAlgorithm, MOEAD):
     """MOEA/D that searches near reference points, after Mohammadi, Omidvar and Li.
 
     A short first phase runs on evenly spread weights. From then on each reference point has a
@@ -141,15 +143,16 @@ class RMEAD(MOEAD):
             )
         self.centres: np.ndarray | None = None
 
-    def setup(self, problem: Problem, **kwargs: Any) -> "RMEAD":
-        refuse_adaptive_constraints(self)
-        return super().setup(problem, **kwargs)
-
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         if problem.n_obj != self.ref_points.shape[1]:
             raise ValueError(
                 f"ref_points has {self.ref_points.shape[1]} columns, but the problem has "
                 f"{problem.n_obj} objectives"
+            )
+        if problem.n_var > 0 and needs_unit_scale(Space.of(problem)):
+            start, mating = self.initialization, self.mating
+            start.sampling, mating.crossover, mating.mutation = map(
+                on_unit_scale, (start.sampling, mating.crossover, mating.mutation)
             )
         self._use_weights(self.ref_dirs)
         self.ideal = np.full(problem.n_obj, np.inf)

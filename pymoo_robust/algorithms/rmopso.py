@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from pymoo.core.population import Population
-from pymoo.core.result import Result
 
 from pymoo_robust.algorithms.base import RobustAlgorithm
 from pymoo_robust.algorithms.mopso import MOPSO, Standing
@@ -28,6 +27,7 @@ from pymoo_robust.uncertainty.perturbations import Perturbation
 class _RobustSwarm(MOPSO, RobustAlgorithm):
     """MOPSO's search, within the budget and on the values of an estimator."""
 
+    takes_estimator = False
     _set_optimum = RobustAlgorithm._set_optimum
 
     def _choose_optimum(self) -> None:
@@ -170,11 +170,9 @@ class RMOPSO_I(_RobustSwarm):
         self._n_decisions += int(decided.any(axis=1).sum())
         self._n_risky += int((decided & ~reliable).any(axis=1).sum())
 
-    def result(self) -> Result:
-        res = super().result()
-        res.n_decisions = self._n_decisions
-        res.risky_share = self._n_risky / self._n_decisions if self._n_decisions else math.nan
-        return res
+    def _result_fields(self) -> dict[str, Any]:
+        share = self._n_risky / self._n_decisions if self._n_decisions else math.nan
+        return super()._result_fields() | {"n_decisions": self._n_decisions, "risky_share": share}
 
 
 class RMOPSO_IC(RMOPSO_I):

@@ -5,7 +5,7 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval
+from autograd.tracer import getval, isbox
 
 from pymoo_robust.evaluation.reduction import FAILED, Reduction, as_outputs
 from pymoo_robust.evaluation.sampler import Fresh, Sampler
@@ -246,6 +246,19 @@ def robust_values(
         parts.append(reduction.reduce(sampler, chunk[:, first:end], nominals[-1], weights))
         if chunk.shape[1] > end:
             parts[-1][np.isnan(chunk[:, end:, 0]).any(axis=1)] = np.nan
+        if not isbox(chunk) and np.isnan(parts[-1]).any():
+            _keep_known_violations(sampler, chunk, parts[-1])
     if len(parts) == 1:
         return parts[0], nominals[0]
     return anp.concatenate(parts), anp.concatenate(nominals) if first else None
+
+
+def _keep_known_violations(sampler: Sampler, builds: np.ndarray, values: np.ndarray) -> None:
+    """Give designs that lack values only for skipped builds the violations that skipped them.
+
+    Their objectives stay NaN, but the search can tell which of them is nearest to being feasible.
+    """
+    has_failed = np.isnan(builds).all(axis=2).any(axis=1)
+    rows = sampler.is_skipped(builds).any(axis=1) & ~has_failed
+    _, G, H = sampler.split(values)
+    G[rows], H[rows] = np.fmax(sampler.split(builds[rows])[1], 0).max(axis=1), 0

@@ -1,6 +1,5 @@
 """Finding the nominal values of the parameters that a perturbation varies."""
 
-import difflib
 import inspect
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -10,6 +9,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.calling import AnsweringProblem, innermost, overrides
+from pymoo_robust.space.labels import did_you_mean
 
 
 def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,8 +21,8 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
         where, known = problem.name(), problem.parameters
         if unknown := [name for name in parameters if name not in known]:
             raise ValueError(
-                f"{where} has no parameter {unknown[0]!r}{_hint(unknown[0], known)}. Its "
-                f"parameters are {list(known)}; add it to them with its nominal value"
+                f"{where} has no parameter {unknown[0]!r}{did_you_mean(unknown[0], known) or '.'}"
+                f" Its parameters are {list(known)}; add it to them with its nominal value"
             )
     else:
         where, known = f"{problem.name()}._evaluate", _keywords(problem, parameters)
@@ -48,7 +48,7 @@ def _keywords(problem: Problem, names: Iterable[str]) -> dict[str, Any]:
         if keywords.get(name, inspect.Parameter.empty) is inspect.Parameter.empty:
             raise ValueError(
                 f"{problem.name()}._evaluate does not name the parameter {name!r} with a default"
-                f"{_hint(name, keywords.keys() - {name})}; write "
+                f"{did_you_mean(name, keywords) or '.'} Write "
                 f"def _evaluate(self, X, out, *args, {name}=<its nominal value>, **kwargs). "
                 f"Its keywords are {list(keywords)}"
             )
@@ -58,12 +58,6 @@ def _keywords(problem: Problem, names: Iterable[str]) -> dict[str, Any]:
             "parameters; construct it with requires_kwargs=True, and pass **kwargs on"
         )
     return keywords
-
-
-def _hint(name: str, known: Iterable[str]) -> str:
-    by_lower = {each.lower(): each for each in sorted(known)}
-    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    return f" (did you mean {by_lower[nearest[0]]!r}?)" if nearest else ""
 
 
 def as_columns(nominal: Mapping[str, Any], n: int) -> dict[str, np.ndarray]:

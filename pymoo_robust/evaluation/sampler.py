@@ -240,6 +240,12 @@ def _filled(values: Any, skipped: np.ndarray, first: int) -> Any:
     return anp.where(np.isnan(getval(values)), values[designs, donors, corners], values)
 
 
+def refuse_corners(sampler: Sampler, who: str, remedy: str) -> None:
+    """Raise if the perturbation has corners."""
+    if sampler.inputs.corners:
+        raise ValueError(f"{who} cannot take the worst over corners; {remedy}")
+
+
 def perturbation_for(problem: Problem, perturbation: Perturbation | None) -> Perturbation:
     """The given perturbation, or else the problem's own."""
     if hasattr(innermost(checked_problem(problem)), "calls_per_design"):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.calling import Request, call_problem, checked_problem, split_outputs
+from pymoo_robust.evaluation.calling import Request, call_problem, checked_problem, named_outputs
 from pymoo_robust.problems.wrapper import unwrapped
 from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.space.space import Space
@@ -34,8 +34,7 @@ def nominal_outputs(problem: Problem, X: Any) -> dict[str, np.ndarray]:
     X = checked_designs(X, space)
     if len(X) == 0:
         raise ValueError("X holds no design; a run that finds nothing feasible returns none")
-    answer = call_problem(
-        problem, Request(Points(space.restored(X) if space.variables else X.copy()))
-    )
-    named = zip("FGH", split_outputs(problem, answer.values), strict=True)
-    return {name: values for name, values in named if values.shape[1]} | dict(answer.others)
+    answer = call_problem(problem, Request(Points(space.restored(X))))
+    # A Simulator's response may have one of pymoo's names.
+    others = {f"{k} (response)" if k in tuple("FGH") else k: v for k, v in answer.others.items()}
+    return named_outputs(problem, answer.values) | others

@@ -1,5 +1,7 @@
 """The textbook steps of a genetic algorithm, for algorithms that put them together themselves."""
 
+from typing import Any
+
 import numpy as np
 from pymoo.core.population import Population
 from pymoo.operators.crossover.sbx import cross_sbx
@@ -7,6 +9,7 @@ from pymoo.operators.mutation.pm import mut_pm
 
 from pymoo_robust.operators.populations import column, notes, set_notes, violations
 from pymoo_robust.operators.survival import best_rows
+from pymoo_robust.operators.unit_scale import cross, mutate, needs_unit_scale
 from pymoo_robust.space.space import Space
 
 _ETA = 20.0  # the distribution index of both operators
@@ -36,10 +39,19 @@ def varied(
         )
     X = np.clip(np.asarray(X, dtype=float), space.xl, space.xu)
     ones = np.ones(len(X))
+
+    def sbx(box: Any, pairs: np.ndarray) -> np.ndarray:
+        each = ones[:, None]
+        return cross_sbx(pairs, box.xl, box.xu, _ETA * each, 0.5, each / 2, random_state=rng)
+
+    def pm(box: Any, X: np.ndarray) -> np.ndarray:
+        return mut_pm(X, box.xl, box.xu, _ETA * ones, ones / space.n_var, False, random_state=rng)
+
+    is_scaled = needs_unit_scale(space)
     if mates is not None:
-        pairs, each = np.stack([X, np.clip(mates, space.xl, space.xu)]), ones[:, None]
-        X = cross_sbx(pairs, space.xl, space.xu, _ETA * each, 0.5, each / 2, random_state=rng)[0]
-    return mut_pm(X, space.xl, space.xu, _ETA * ones, ones / space.n_var, False, random_state=rng)
+        pairs = np.stack([X, np.clip(mates, space.xl, space.xu)])
+        X = (cross(sbx, pairs, space) if is_scaled else sbx(space, pairs))[0]
+    return mutate(pm, X, space) if is_scaled else pm(space, X)
 
 
 def nsga2_survivors(

@@ -50,7 +50,7 @@ class ArrayMating(Mating):
 
     def do(self, problem: Problem, pop: Population, n_offsprings: int, **kwargs: Any) -> Population:
         X = column(pop, "X")
-        if X.dtype != float or not self._works_on_arrays():
+        if X.dtype != float or not self._skips_individuals():
             return super().do(problem, pop, n_offsprings, **kwargs)
         keep_all = type(self.eliminate_duplicates) is NoDuplicateElimination
         seen = set(map(np.ndarray.tobytes, X))
@@ -79,13 +79,13 @@ class ArrayMating(Mating):
         mutated = self.mutation._do(problem, children.copy(), **kwargs)
         return np.where(mutates[:, None], mutated, children)
 
-    def _works_on_arrays(self) -> bool:
+    def _skips_individuals(self) -> bool:
         duplicates = self.eliminate_duplicates
         return (
             type(self.selection) is TournamentSelection
-            and _is_plain(self.crossover, Crossover)
+            and works_on_arrays(self.crossover, Crossover)
             and self.crossover.n_offsprings == self.crossover.n_parents
-            and _is_plain(self.mutation, Mutation)
+            and works_on_arrays(self.mutation, Mutation)
             and type(self.repair) is NoRepair
             and (
                 type(duplicates) is NoDuplicateElimination
@@ -95,7 +95,9 @@ class ArrayMating(Mating):
         )
 
 
-def _is_plain(operator: Any, base: type) -> bool:
+def works_on_arrays(operator: Any, base: type) -> bool:
     """Whether the operator is `base` with only its array method `_do` replaced."""
+    if not isinstance(operator, base):
+        return False
     same = all(getattr(type(operator), m, None) is getattr(base, m) for m in ("do", "__call__"))
     return same and operator.vtype is None and operator.repair is None

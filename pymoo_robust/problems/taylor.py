@@ -11,6 +11,7 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures, as_outputs
+from pymoo_robust.evaluation.sampler import refuse_corners
 from pymoo_robust.evaluation.tracing import DIFFERENTIATING
 from pymoo_robust.problems.wrapper import Wrapper
 from pymoo_robust.uncertainty.inputs import Points
@@ -57,11 +58,8 @@ class TaylorMEOF(Wrapper):
                 f"TaylorMEOF estimates only means; for constraints={constraints!r} use SampledMEOF"
             )
         super().__init__(problem, perturbation, on_failure)
-        if self._sampler.space.variables is not None:
-            raise TypeError(
-                f"{problem.name()} has mixed variables and cannot be differentiated; "
-                "use SampledMEOF instead"
-            )
+        self._sampler.space.require_arrays("TaylorMEOF", "use SampledMEOF instead")
+        refuse_corners(self._sampler, "TaylorMEOF", "use SampledMEOF instead")
         require_independent_offsets(self.perturbation, "TaylorMEOF", "use SampledMEOF instead")
         self._shift, self._deviation = self._sampler.inputs.tolerances.moments()
         self.calls_per_design = 2 if problem.n_eq_constr and self._shift.any() else 1

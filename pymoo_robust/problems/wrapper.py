@@ -62,7 +62,7 @@ class Wrapper(Problem):
             if isinstance(values, dict):
                 return {name: value[0] for name, value in values.items()}
             return tuple(value[0] for value in values) if isinstance(values, tuple) else values[0]
-        if isinstance(X, list | tuple) and self._sampler.space.variables is None:
+        if isinstance(X, list | tuple) and not self._sampler.space.takes_dicts:
             X = np.asarray(X)  # pymoo reads a list as a batch, and does not check its width
         return super().evaluate(X, *args, **kwargs)
 

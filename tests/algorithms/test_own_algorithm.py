@@ -137,5 +137,5 @@ def test_mistakes_in_a_subclass_are_named():
         algorithm.parents(2)
     with pytest.raises(TypeError, match="repair must be"):
         Walk(repair=np.round)
-    with pytest.raises(TypeError, match="cannot take a problem with vars="):
+    with pytest.raises(TypeError, match="cannot take the mixed variables of vars="):
         minimize(Mixed(), SecondLook(4, perturbation=Uniform(ratio=0.1)), ("n_gen", 2))

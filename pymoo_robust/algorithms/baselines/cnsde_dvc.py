@@ -90,8 +90,8 @@ class CNSDEDVC(RobustAlgorithm):
 
     def _opening_calls(self) -> int:
         n_probes = len(self._probed) * self.n_trials * min(self.n_probes, self.pop_size)
-        a_round = self.pop_size * (2 * self.n_samples + self.estimator.calls_per_design)
-        return n_probes * self.n_moves + a_round
+        a_round = self.pop_size * (2 * self.n_samples + self.estimator.builds_per_design)
+        return (n_probes * self.n_moves + a_round) * self.calls_per_build
 
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         X, nominal = column(infills, "X"), column(infills, "F")
@@ -113,7 +113,7 @@ class CNSDEDVC(RobustAlgorithm):
     def _infill(self) -> np.ndarray:
         n, X, rng = self.pop_size, column(self.pop, "X").astype(float), self.random_state
         n_sampled = len(X) + n if self._is_robust_round else 0
-        self.require_calls(n_sampled * self.n_samples, n_designs=n)
+        self.require_calls(n_builds=n_sampled * self.n_samples, n_designs=n)
         a, b = X[rng.integers(len(X), size=(2, n))]
         steps = (rng.random(a.shape) < _CROSSOVER_RATE) * _STEP * (a - b)
         donors = self.vary(X[np.arange(n) % len(X)] + steps)

@@ -74,7 +74,7 @@ class LRMOEA(RobustAlgorithm):
         self._directions = even_directions(self.pop_size, problem.n_obj)
 
     def _opening_calls(self) -> int:
-        return self.pop_size * (1 + self.estimator.calls_per_design)
+        return self.pop_size * (self.calls_per_build + self.estimator.calls_per_design)
 
     def _individuals(self, values: np.ndarray, mask: np.ndarray) -> Population:
         space = self.sampler.space
@@ -97,7 +97,7 @@ class LRMOEA(RobustAlgorithm):
 
     def _infill(self) -> Population:
         n = self.pop_size
-        self.require_calls(len(self._members), n_designs=n)
+        self.require_calls(n_builds=len(self._members), n_designs=n)
         first, second = self.parents(n), self.parents(n)
         mask, other = notes(first, "mask") > 0, notes(second, "mask") > 0
         mask = flipped(mask, mask != other, self._scores, self.random_state)

@@ -79,7 +79,7 @@ class MOEARE(RobustAlgorithm):
         self._directions = even_directions(self.pop_size, problem.n_obj)
 
     def _opening_calls(self) -> int:
-        return self.pop_size * (3 + self.estimator.calls_per_design)
+        return self.pop_size * (3 * self.calls_per_build + self.estimator.calls_per_design)
 
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         self.pop = self.nsga2_survivors(infills, len(infills))
@@ -93,7 +93,7 @@ class MOEARE(RobustAlgorithm):
 
     def _infill(self) -> np.ndarray:
         n = self.pop_size
-        self.require_calls(len(self.pop) + n + len(self._members), n_designs=n)
+        self.require_calls(n_builds=len(self.pop) + n + len(self._members), n_designs=n)
         return self.vary(column(self.parents(n), "X"), column(self.parents(n), "X"))
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:

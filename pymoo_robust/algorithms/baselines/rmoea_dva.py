@@ -77,7 +77,8 @@ class RMOEADVA(RobustAlgorithm):
 
     def _opening_calls(self) -> int:
         n_sampled = len(self._probed) * min(self.n_probes, self.pop_size) + 2 * self.pop_size
-        return n_sampled * self.n_samples + 2 * self.pop_size * self.estimator.calls_per_design
+        n_builds = n_sampled * self.n_samples + 2 * self.pop_size * self.estimator.builds_per_design
+        return n_builds * self.calls_per_build
 
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         effects = np.zeros((min(self.n_probes, len(infills)), self.problem.n_var))
@@ -96,7 +97,7 @@ class RMOEADVA(RobustAlgorithm):
     def _infill(self) -> np.ndarray:
         n, X = self.pop_size, column(self.pop, "X")
         n_sampled = len(X) + n if self._is_robust_phase else 0
-        self.require_calls(n_sampled * self.n_samples, n_designs=n)
+        self.require_calls(n_builds=n_sampled * self.n_samples, n_designs=n)
         donors = self.vary(*X[self.random_state.integers(len(X), size=(2, n))])
         group = self.sensitive if self._is_robust_phase else ~self.sensitive
         return np.where(group, donors, column(self.parents(n), "X"))
