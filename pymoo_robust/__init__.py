@@ -49,6 +49,7 @@ from pymoo_robust.problems.benchmarks.truss import TP10
 from pymoo_robust.problems.exact import ExactMEOF
 from pymoo_robust.problems.recorded import RecordedProblem
 from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, SensitivityConstrained
+from pymoo_robust.problems.simulator import Program, Simulator
 from pymoo_robust.problems.taylor import TaylorMEOF
 from pymoo_robust.reliability.failure_rates import FailureProbability
 from pymoo_robust.space.variables import Catalogue, Log
@@ -106,6 +107,7 @@ __all__ = [
     "Perturbation",
     "PoorModelWarning",
     "PoorResultWarning",
+    "Program",
     "ProgressiveNSGA2",
     "RMEAD",
     "RMOEADVA",
@@ -132,6 +134,7 @@ __all__ = [
     "Sensitivity",
     "SensitivityConstrained",
     "SeparableProblem",
+    "Simulator",
     "SurrogateNSGA2",
     "TP1",
     "TP10",

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
-from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.tracing import traced_outputs
@@ -16,8 +15,6 @@ from pymoo_robust.uncertainty.inputs import Points
 
 # All three, since pymoo's constraint wrappers delete "G" and "H" whether asked for or not.
 _NAMES = ["F", "G", "H"]
-# pymoo would set these on its individuals, in place of their own values.
-_RESERVED = frozenset([*vars(Individual), "data", "config", "evaluated", "rank", "crowding"])
 
 
 @dataclass(frozen=True)
@@ -68,15 +65,6 @@ class AnsweringProblem(Problem):
     def answer(self, request: Request) -> Answer:
         raise NotImplementedError
 
-    def outputs_for_pymoo(self, answer: Answer) -> dict[str, Any]:
-        """What pymoo's own `evaluate` gives for this answer."""
-        others = {name: each for name, each in answer.others.items() if name not in _RESERVED}
-        return others | named_outputs(self, answer.values)
-
-    def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
-        answer = self.answer(Request(Points(X if isbox(X) else np.asarray(X)), kwargs))
-        out.update(self.outputs_for_pymoo(answer))
-
 
 class Relay(AnsweringProblem):
     """A nominal problem that stands in front of another, to record or to count its calls.
@@ -95,10 +83,13 @@ class Relay(AnsweringProblem):
     def answer(self, request: Request) -> Answer:
         return call_problem(self.problem, request)
 
-    def outputs_for_pymoo(self, answer: Answer) -> dict[str, Any]:
-        if isinstance(self.problem, AnsweringProblem):
-            return self.problem.outputs_for_pymoo(answer)
-        return {**answer.others, **named_outputs(self, answer.values)}
+    def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
+        # A Simulator first snaps the designs, so that a record sees what is called.
+        if evaluate_designs := getattr(innermost(self), "evaluate_designs", None):
+            evaluate_designs(self.answer, X, out, kwargs)
+            return
+        answer = self.answer(Request(Points(X if isbox(X) else np.asarray(X)), kwargs))
+        out.update(answer.others, **named_outputs(self, answer.values))
 
 
 def checked_problem(problem: Any) -> Problem:

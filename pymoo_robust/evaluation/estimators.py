@@ -245,7 +245,7 @@ def robust_values(
         nominals.append(chunk[:, 0] + 0.0 if first else None)  # a view would keep the chunk
         parts.append(reduction.reduce(sampler, chunk[:, first:end], nominals[-1], weights))
         if chunk.shape[1] > end:
-            parts[-1][np.isnan(chunk[:, end:, 0]).any(axis=1)] = np.nan
+            parts[-1][np.isnan(chunk[:, end:]).any(axis=(1, 2))] = np.nan
         if not isbox(chunk) and np.isnan(parts[-1]).any():
             _keep_known_violations(sampler, chunk, parts[-1])
     if len(parts) == 1:
@@ -257,8 +257,11 @@ def _keep_known_violations(sampler: Sampler, builds: np.ndarray, values: np.ndar
     """Give designs that lack values only for skipped builds the violations that skipped them.
 
     Their objectives stay NaN, but the search can tell which of them is nearest to being feasible.
+    They rank behind all designs that were called, or a population could gather just outside a
+    known limit and never make a call.
     """
     has_failed = np.isnan(builds).all(axis=2).any(axis=1)
     rows = sampler.is_skipped(builds).any(axis=1) & ~has_failed
     _, G, H = sampler.split(values)
-    G[rows], H[rows] = np.fmax(sampler.split(builds[rows])[1], 0).max(axis=1), 0
+    worst = np.fmax(sampler.split(builds[rows])[1], 0).max(axis=1)
+    G[rows], H[rows] = np.minimum(np.sqrt(FAILED) * worst, FAILED), 0

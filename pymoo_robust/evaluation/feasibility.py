@@ -13,6 +13,6 @@ def is_feasible(sampler: Sampler, samples: Any, nominal: Any) -> np.ndarray:
 
     A failed sample is not. Equalities are judged on `nominal`, (n, n_outputs), as pymoo does.
     """
-    F, G, _ = sampler.split(samples)
+    G = sampler.split(samples)[1]
     met = np.abs(sampler.split(nominal)[2]) <= Individual.default_config()["cv_eq"]["eps"]
-    return ~np.isnan(F[..., 0]) & (G <= 0).all(axis=-1) & met.all(axis=-1)[:, None]
+    return ~np.isnan(samples).any(axis=-1) & (G <= 0).all(axis=-1) & met.all(axis=-1)[:, None]

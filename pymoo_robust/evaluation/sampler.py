@@ -10,12 +10,14 @@ import numpy as np
 from autograd.tracer import getval, isbox
 from pymoo.core.problem import Problem
 
+from pymoo_robust.evaluation.answers import mask_of
 from pymoo_robust.evaluation.calling import checked_problem, innermost, split_outputs
 from pymoo_robust.evaluation.dispatcher import Dispatcher, copy_points
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.parameters import as_columns, nominal_parameters
 from pymoo_robust.notices import warn
 from pymoo_robust.space.arguments import whole_number
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.uncertainty.inputs import Draws, Points, RandomInputs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
@@ -39,7 +41,7 @@ class Sampler(Dispatcher):
     by side. Each is the worst over the corners. Every output of a failed sample is NaN.
 
     A build that breaks a limit which needs no response is skipped: it costs no call, and keeps the
-    constraints that are known. Its other outputs are those of a build of the same design that was
+    outputs that are known. Its other outputs are those of a build of the same design that was
     called, so that measures describe the builds that can be made. Where there is none, its
     objectives and other constraints are NaN; see `is_skipped`.
 
@@ -69,7 +71,7 @@ class Sampler(Dispatcher):
     @cached_property
     def inputs(self) -> RandomInputs:
         """The map from the unit cube to the random inputs."""
-        return RandomInputs(self.perturbation, self.space)
+        return RandomInputs(self.perturbation, self.space, Outputs.of(self.problem))
 
     @property
     def calls_per_build(self) -> int:
@@ -150,8 +152,9 @@ class Sampler(Dispatcher):
                 moves = draws.moves if len(draws.moves) == 1 else draws.moves[start : start + step]
             n_later = (len(X) - start - len(designs)) * n_calls
             values, skipped = self._values_at(designs, moves, with_nominal, n_later, kwargs)
-            if fill_skipped and skipped.any():
-                values = _filled(values, skipped, int(with_nominal))
+            if skipped.any():
+                values = _filled(values, skipped, int(with_nominal)) if fill_skipped else values
+                values = self._marked(values)
             yield values if per_corner else self.worst_corner(values)
 
     def evaluate(self, X: Any, draws: Draws | Fresh, **options: Any) -> np.ndarray:
@@ -163,14 +166,16 @@ class Sampler(Dispatcher):
     def nominal(self, X: Any, **kwargs: Any) -> np.ndarray:
         """The unperturbed values, (n, n_outputs), which are the worst over the corners too."""
         self.budget.require(len(X) * self.calls_per_build)
-        return self.worst_corner(self._at_corners(self.nominal_points(X), 0, kwargs)[0])
+        values, skipped = self._at_corners(self.nominal_points(X), 0, kwargs)
+        return self.worst_corner(self._marked(values) if skipped.any() else values)
 
     def nominal_points(self, X: Any) -> Points:
         """The designs as they are, with each parameter at its default."""
         if len(X) == 0:
             return Points(np.empty((0, self.space.n_var)))
         unmoved = self.inputs.moved(X, np.zeros((1, 1, self.space.n_var)))
-        return Points(unmoved, as_columns(self.nominal_parameters, len(X)))
+        designs = self.space.to_numbers(getval(X)) if self.space.has_names else None
+        return Points(unmoved, as_columns(self.nominal_parameters, len(X)), designs)
 
     def worst_corner(self, values: Any) -> Any:
         """The worst of values (..., n_corners, n_outputs): the greatest F, G and |H|, or NaN."""
@@ -218,11 +223,13 @@ class Sampler(Dispatcher):
             corners = {k: np.tile(v, len(builds)) for k, v in self.inputs.corners.items()}
             points = replace(points, parameters={**points.parameters, **corners})
         answer = self._in_batches(points, n_later, kwargs)
-        values, skipped = answer.values, np.zeros(len(points), dtype=bool)
-        if answer.skipped is not None:  # NaN in every objective is what marks a build as unusable
-            skipped, is_objective = answer.skipped, np.arange(self.n_outputs) < self.problem.n_obj
-            values = anp.where(skipped[:, None] & is_objective, np.nan, values)
-        return values.reshape((*shape, self.n_outputs)), skipped.reshape(shape)
+        skipped = mask_of(answer.skipped, len(points))
+        return answer.values.reshape((*shape, self.n_outputs)), skipped.reshape(shape)
+
+    def _marked(self, values: Any) -> Any:
+        """`values` with NaN in every objective of a build that lacks any output."""
+        is_objective = np.arange(self.n_outputs) < self.problem.n_obj
+        return anp.where(self.is_skipped(values)[..., None] & is_objective, np.nan, values)
 
 
 def _filled(values: Any, skipped: np.ndarray, first: int) -> Any:

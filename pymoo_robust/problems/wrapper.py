@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from autograd.tracer import isbox
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
@@ -11,6 +12,7 @@ from pymoo_robust.evaluation.calling import copy_shape, innermost
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.meter import Meter
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.problems.simulator.stock_algorithms import as_numbers, in_form_of, snap_discrete
 from pymoo_robust.uncertainty.perturbations import Perturbation, same_perturbation
 
 
@@ -68,8 +70,13 @@ class Wrapper(Problem):
 
     def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         run = kwargs.get("algorithm") if isinstance(kwargs.get("algorithm"), Algorithm) else None
+        space, snapped = self._sampler.space, None
+        if (space.named or space.catalogues) and not isbox(X):  # stock operators know neither
+            numbers = snap_discrete(space, as_numbers(space, X))
+            X, snapped = space.from_numbers(numbers), in_form_of(X, space, numbers)
         with self._sampler.budget.charging(run, len(X), self.calls_per_design):
-            return super().do(X, return_values_of, *args, **kwargs)
+            out = super().do(X, return_values_of, *args, **kwargs)
+        return out if run is None or snapped is None else out | {"X": snapped}
 
     def calls_in(self, algorithm: Algorithm) -> int:
         """The calls of one run, also when this wrapper serves others."""
