@@ -1,6 +1,7 @@
 """Problems and oracles for the tests and benchmarks of failure rates."""
 
 import numpy as np
+import pandas as pd
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Choice, Real
 from scipy import stats
@@ -93,3 +94,12 @@ def _youn_choi(distribution, x, U):
         return x + 0.3 * (stats.gumbel_r.ppf(ndtr(U)) - np.euler_gamma) / stats.gumbel_r.std()
     assert distribution == "normal"
     return x + 0.3 * U
+
+
+def weather_table(n_rows=87_600, n_icy=5):
+    """Ten years by the hour. The few icy rows are unremarkable in every other way."""
+    rng = np.random.default_rng(0)
+    weather, wind = rng.choice(["dry", "wet"], n_rows).astype(object), 8 * rng.weibull(2, n_rows)
+    icy = rng.choice(n_rows, n_icy, replace=False)
+    weather[icy], wind[icy] = "ice", np.linspace(5, 9, n_icy)
+    return pd.DataFrame({"weather": weather, "wind": wind})

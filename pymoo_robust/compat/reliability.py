@@ -1,14 +1,20 @@
 """The reliability code of 0.2.0, as its checkpoints and results name it."""
 
-from pymoo_robust.compat.paths import module_moved
+from typing import Any
 
-module_moved(
-    "evaluation.anchored_samples", AnchoredSamples="reliability.estimator:ReliabilityEstimator"
-)
+from pymoo_robust.algorithms.progressive.reliability_schedule import ReliabilitySchedule
+from pymoo_robust.compat.paths import module_moved, upgrades
+from pymoo_robust.reliability.estimator import ReliabilityEstimator
+from pymoo_robust.reliability.mixtures import Mixture
+from pymoo_robust.reliability.ranked_rows import RankedRows
+from pymoo_robust.reliability.reference_designs import ReferenceDesigns
+
+module_moved("evaluation.anchored_samples", AnchoredSamples=ReliabilityEstimator)
 module_moved(
     "evaluation.anchors",
-    "reliability.reference_designs",
-    Anchors="reliability.reference_designs:ReferenceDesigns",
+    Anchors=ReferenceDesigns,
+    _Anchor="reliability.reference_designs:_Reference",
+    _Spot="reliability.reference_designs:_Survey",
 )
 module_moved("evaluation.failure_rates", "reliability.failure_rates")
 module_moved("uncertainty.margins", "reliability.margins")
@@ -17,3 +23,20 @@ module_moved(
 )
 module_moved("uncertainty.ranked_rows", "reliability.ranked_rows")
 module_moved("uncertainty.worst_points", "reliability.inverse_form")
+
+
+def _attributes_changed(cls: type, renamed: dict[str, str], **added: Any) -> None:
+    @upgrades(cls)
+    def _(instance: Any) -> None:
+        state = vars(instance)
+        state.update({new: state.pop(old) for old, new in renamed.items() if old in state})
+        state.update({name: value for name, value in added.items() if name not in state})
+
+
+_attributes_changed(Mixture, {"bells": "components"})
+_attributes_changed(RankedRows, {"_ladders": "_orders"}, _stands_for={}, unvisited=0.0)
+_attributes_changed(
+    ReferenceDesigns, {"_anchors": "_references", "_spots": "_surveys"}, fraction=1.0
+)
+_attributes_changed(ReliabilityEstimator, {"anchors": "references"})
+_attributes_changed(ReliabilitySchedule, {"anchors": "references"})

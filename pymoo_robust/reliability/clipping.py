@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.reliability.mixtures import effective_size
+from pymoo_robust.reliability.mixture_fit import effective_size
 from pymoo_robust.reliability.tails import Sample
 from pymoo_robust.uncertainty.inputs import RandomInputs
 
 _WITHIN_REACH = 10  # mean deviations of a constraint, by which hidden scatter might raise it
+_N_USUAL = 512  # builds that tell how often a variable is clipped in all; they cost no call
+# Of the builds that are otherwise not clipped, and in standard errors: what counts as far more.
+_EXCESS, _BY_CHANCE = 0.25, 4
 
 
 def hidden_by_clipping(
@@ -26,14 +29,16 @@ def hidden_by_clipping(
     if inputs.tolerances.perturbation.boundary != "clip" or not inputs.tolerances.active.any():
         return is_hidden[0]
     on_bound = _on_bound(inputs, design, moves)
-    draws = inputs.draw("lhs", 512, np.random.default_rng(0))
+    draws = inputs.draw("lhs", _N_USUAL, np.random.default_rng(0))
     usual = np.average(_on_bound(inputs, design, draws.moves[0]), axis=0, weights=draws.weights)
     for values, spread in zip(sample.values.T, sample.spread(), strict=True):
         tail = sample.tail(values)
         if values[tail].min() > -_WITHIN_REACH * spread:
             share = np.average(on_bound[tail], axis=0, weights=sample.mass[tail])
-            by_chance = 4 * np.sqrt(usual * (1 - usual) / effective_size(sample.mass[tail]))
-            is_hidden |= share > usual + np.maximum(0.25 * (1 - usual), by_chance) + 1e-9
+            by_chance = _BY_CHANCE * np.sqrt(
+                usual * (1 - usual) / effective_size(sample.mass[tail])
+            )
+            is_hidden |= share > usual + np.maximum(_EXCESS * (1 - usual), by_chance) + 1e-9
     return is_hidden[0] | is_hidden[1]
 
 

@@ -14,34 +14,36 @@ _FAR_TAIL = 0.025  # the quantile of so small a rate lies above the mean of a fe
 
 
 class ReliabilityEstimator(CommonRandomNumbers):
-    """Shared samples, but the constraints with a failure rate get their margins from `anchors`.
+    """Shared samples, but the constraints with a failure rate get their margins from `references`.
 
     Its reduction must be one that leaves those constraints out: `Reduction.without_reliability`.
     """
 
-    def __init__(self, draws: Draws, anchors: ReferenceDesigns) -> None:
+    def __init__(self, draws: Draws, references: ReferenceDesigns) -> None:
         super().__init__(draws)
-        self.anchors = anchors
+        self.references = references
 
     @property
-    def calls_per_design(self) -> int:
-        return super().calls_per_design + self.anchors.calls_per_design
+    def builds_per_design(self) -> int:
+        return super().builds_per_design + self.references.builds_per_design
 
     def estimate(self, X: Any, rng: np.random.Generator, **kwargs: Any) -> dict[str, Any]:
-        sampler, anchors = self.sampler, self.anchors
-        to_begin = anchors.calls_to_begin(sampler)
-        with sampler.keeping(len(X) * anchors.calls_per_design + to_begin):
+        sampler, references = self.sampler, self.references
+        to_begin = references.calls_to_begin(sampler)
+        with sampler.keeping(
+            len(X) * references.builds_per_design * sampler.calls_per_build + to_begin
+        ):
             means = self.reduction.without_reliability(Mean())
             values = robust_values(sampler, means, X, self.draws, guards=self.guards, **kwargs)[0]
         sound = np.flatnonzero(~np.isnan(values[:, 0]))
         if len(sound):
             G = sampler.split(values)[1]
-            if not anchors.is_ready:
-                anchors.refresh(sampler, X[sound], to_begin, rng, **kwargs)
-            margins = anchors.margins(sampler, X[sound], **kwargs)
-            cells = np.ix_(sound, anchors.columns)
+            if not references.is_ready:
+                references.refresh(sampler, X[sound], to_begin, rng, **kwargs)
+            margins = references.margins(sampler, X[sound], **kwargs)
+            cells = np.ix_(sound, references.columns)
             # A borrowed point that is milder than the mean faces the wrong way, so it is mirrored.
-            is_far = (anchors.targets < _FAR_TAIL) & (not sampler.inputs.tables)
+            is_far = (references.targets < _FAR_TAIL) & (not sampler.inputs.tables)
             G[cells] = np.where(is_far, np.maximum(margins, 2 * G[cells] - margins), margins)
             values[sound[np.isnan(margins[:, 0])]] = np.nan
         return as_outputs(sampler, values)

@@ -1,41 +1,36 @@
 """The last word on whether a run's designs meet their `Reliability`, from fresh samples."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.notices import PoorResultWarning, warn
-from pymoo_robust.reliability.failure_rates import FailureProbability, Finding, examine, gathered
-from pymoo_robust.reliability.importance_sampling import explore, plain
-from pymoo_robust.reliability.limit_state import LimitState, calls_for, normal_space
-from pymoo_robust.reliability.margins import Margins
-from pymoo_robust.reliability.mixtures import Mixture
-from pymoo_robust.reliability.ranked_rows import RankedRows
+from pymoo_robust.reliability.design_check import DesignCheck
+from pymoo_robust.reliability.failure_rates import (
+    SEARCH_SHARE,
+    FailureProbability,
+    examine,
+    gathered,
+)
+from pymoo_robust.reliability.limit_state import calls_for
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns, distances, spread_out
 from pymoo_robust.reliability.verdict import MET, MISSED, UNDECIDED, verdict, warn_of_short_table
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.uncertainty.inputs import RandomInputs
 
 # What `check_designs` gives for each design, and results carry under the same names.
 RESULT_NOTES = ("p_fail", "p_fail_low", "p_fail_high", "p_fail_each", "meets_target", "verdict")
-MIN_CALLS_PER_DESIGN = 60
-_SEARCH_CALLS = 2000  # with fewer for each design, neighbours share their searches
-_SHARED_SEARCHES = 0.3  # of the calls
+MAX_BUILDS_PER_DESIGN = 20_000  # gives a rate to about 2%
+_SEARCH_BUILDS = 2000  # that a search needs; with fewer for each design, neighbours share one
+_SHARED_SEARCHES = 0.2  # of the calls
 _SURVEYS = 0.15  # of the calls at most, for each design's own worst points
-MAX_CALLS_PER_DESIGN = 20_000
-
-
-class _Hint(NamedTuple):
-    """Where to look for a design's failures, with the tables' rows in this order."""
-
-    proposal: Mixture
-    ranked: RankedRows
+_ROUNDS = (0.4, 0.4, 0.5, 1.0)  # of the calls that are left; later ones go to undecided designs
 
 
 def check_designs(
     sampler: Sampler,
-    anchors: ReferenceDesigns,
+    references: ReferenceDesigns,
     X: Any,
     G: np.ndarray,
     n_calls: int,
@@ -43,13 +38,13 @@ def check_designs(
     **kwargs: Any,
 ) -> dict[str, np.ndarray]:
     """`estimate_rates` and then `judge_rates`."""
-    rates = estimate_rates(sampler, anchors, X, G, n_calls, rng, **kwargs)
-    return judge_rates(rates, anchors, sampler.inputs, G.max(axis=1) <= 0)
+    rates = estimate_rates(sampler, references, X, G, n_calls, rng, **kwargs)
+    return judge_rates(rates, references, sampler.inputs, G.max(axis=1) <= 0)
 
 
 def estimate_rates(
     sampler: Sampler,
-    anchors: ReferenceDesigns,
+    references: ReferenceDesigns,
     X: Any,
     G: np.ndarray,
     n_calls: int,
@@ -61,75 +56,50 @@ def estimate_rates(
     The reference designs and the margins G (n, n_limits) only say where to look first. New
     searches look for the failure regions that they may have missed.
     """
-    end = sampler.n_calls + min(n_calls, MAX_CALLS_PER_DESIGN * len(X))
-    searches = n_calls >= _SEARCH_CALLS * len(X)
-    is_listed = anchors.is_exact or sampler.inputs.is_exact(n_calls // calls_for(sampler, len(X)))
-    if is_listed:
-        hints = [_Hint(plain(sampler.inputs.n_dims), RankedRows())] * len(X)
+    if references.is_exact or sampler.inputs.is_exact(n_calls // calls_for(sampler, len(X))):
+        return gathered(sampler, [examine(sampler, x, n_calls // len(X), rng, **kwargs) for x in X])
+    n_calls = min(n_calls, calls_for(sampler, MAX_BUILDS_PER_DESIGN * len(X)))
+    end, each = sampler.n_calls + n_calls, n_calls // len(X)
+    has_own_search = each >= calls_for(sampler, _SEARCH_BUILDS)
+    if not has_own_search:
+        references.survey(sampler, X, int(_SURVEYS * n_calls), rng, **kwargs)
+    checks = [DesignCheck(sampler, references, x, g, **kwargs) for x, g in zip(X, G, strict=True)]
+    if has_own_search:
+        for check in checks:
+            check.search(int(SEARCH_SHARE * each), rng, ranks=True)
     else:
-        if not searches:
-            anchors.survey(sampler, X, int(_SURVEYS * n_calls), rng, **kwargs)
-        hints = list(map(_hint, anchors.nearest(X), G))
-    if not (searches or is_listed):
-        hints = _after_searches(sampler, anchors, X, hints, _SHARED_SEARCHES * n_calls, rng, kwargs)
-    findings: list[Finding] = []
-    for design, (hint, ranked) in zip(X, hints, strict=True):
-        share = (end - sampler.n_calls) // (len(X) - len(findings))
-        findings.append(
-            examine(sampler, design, share, rng, hint, ranked=ranked, searches=searches, **kwargs)
-        )
-    return gathered(sampler, findings)
+        for check in checks:
+            check.visit_notable_rows(each)
+        _share_searches(sampler, X, checks, int(_SHARED_SEARCHES * n_calls), rng)
+    due = checks
+    for share in _ROUNDS:
+        each = int(share * (end - sampler.n_calls)) // len(due)
+        for check in due:
+            check.draw(min(each, calls_for(sampler, MAX_BUILDS_PER_DESIGN)), rng)
+        due = [check for check in checks if check.is_undecided] or checks
+    return gathered(sampler, [check.finding() for check in checks])
 
 
-def _hint(margins: Margins, G: np.ndarray) -> _Hint:
-    """Where a design with margins G (n_limits,) should fail, if it is like its anchor."""
-    betas = np.clip(margins.betas(np.nan_to_num(G)), 0, 30)
-    is_sloped = margins.slopes > 0
-    risks = np.where(
-        is_sloped, log_ndtr(-betas) - np.log(margins.pf), -450.0 * ~margins.is_stepwise
-    )
-    shares = np.exp((risks - risks.max()) / 2)
-    proposal = Mixture.blend(
-        (share, margins.proposal(j, min(betas[j], 7) if is_sloped[j] else None))
-        for j, share in enumerate(np.where(shares > 0.01, shares, 0))
-    )
-    return _Hint(proposal, margins.ranked)
-
-
-def _after_searches(
-    sampler: Sampler,
-    anchors: ReferenceDesigns,
-    X: Any,
-    hints: list[_Hint],
-    n_calls: float,
-    rng: np.random.Generator,
-    kwargs: dict[str, Any],
-) -> list[_Hint]:
-    """The hints, with what a search at the nearest of a few designs found."""
-    positions = sampler.space.to_numbers(X)
-    chosen = spread_out(sampler.space, positions, int(n_calls // _SEARCH_CALLS))
-    smooth, found = normal_space(sampler.inputs).smooth, []
-    for row in chosen:
-        limits = LimitState(sampler, X[row], int(n_calls // len(chosen)), anchors.columns, **kwargs)
-        proposal, limits.ranked = hints[row]
-        aims = explore(limits, smooth, limits.n_points, rng, proposal)[1]
-        risks = np.array([aim.beyond for aim in aims]) / anchors.targets
-        shares = np.where(risks > 0.01, risks / max(risks.sum(), 1), 0)
-        found.append([(share, aim.proposal) for share, aim in zip(shares, aims, strict=True)])
-    gaps, wider = distances(sampler.space, positions, positions[chosen]), []
-    for (proposal, ranked), own in zip(hints, gaps, strict=True):
-        alike = (found[k] for k in own.argsort() if ranked.is_like(hints[chosen[k]].ranked))
-        wider.append(_Hint(Mixture.blend([(1, proposal), *next(alike, [])]), ranked))
-    return wider
+def _share_searches(
+    sampler: Sampler, X: Any, checks: list[DesignCheck], n_calls: int, rng: np.random.Generator
+) -> None:
+    """Search at a few designs, and give every design what the nearest of them found."""
+    space, positions = sampler.space, sampler.space.to_numbers(X)
+    chosen = spread_out(space, positions, n_calls // calls_for(sampler, _SEARCH_BUILDS))
+    found = [checks[row].search(n_calls // len(chosen), rng, ranks=False) for row in chosen]
+    for check, gaps in zip(checks, distances(space, positions, positions[chosen]), strict=True):
+        alike = (found[k] for k in gaps.argsort() if check.ranked.is_like(checks[chosen[k]].ranked))
+        if (proposal := next(alike, None)) is not None:
+            check.also_sample(proposal)
 
 
 def judge_rates(
     rates: FailureProbability,
-    anchors: ReferenceDesigns,
+    references: ReferenceDesigns,
     inputs: RandomInputs,
     is_claimed: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """The verdict on each design, with a warning of misses and of a table that is too short.
+    """The verdict on each design. It warns of misses, of a short table, and if none is "met".
 
     Args:
         is_claimed: The designs (n,) that the run offers as meeting the target; None for all.
@@ -137,25 +107,37 @@ def judge_rates(
     Returns:
         The arrays of `RESULT_NOTES`: `p_fail_each` is (n, n_ieq_constr), and the others (n,).
     """
-    reliability, targets, columns = anchors.reliability, anchors.targets, anchors.columns
+    reliability, targets, columns = references.reliability, references.targets, references.columns
     pf, low, high = (each[:, columns] for each in (rates.pf_each, rates.low_each, rates.high_each))
+    names = rates.constraints or Outputs(0, rates.pf_each.shape[1]).constraints
+    deeds = [f"breaks {names[j]}" for j in columns]
     if reliability.joint:
         pf, low, high = (each[:, None] for each in (rates.pf, rates.low, rates.high))
-        targets = targets[:1]
+        targets, deeds = targets[:1], ["fails"]
     verdicts = verdict(low, high, targets)
-    if warn_of_short_table(inputs, targets.min()):
-        verdicts[verdicts == MET] = UNDECIDED
-    is_missed = verdicts == MISSED
-    if is_missed[slice(None) if is_claimed is None else is_claimed].any():
+    claimed = verdicts if is_claimed is None else verdicts[is_claimed]
+    if MISSED in claimed:
         design, limit = np.unravel_index(np.argmax((low > targets) * pf / targets), pf.shape)
-        what = "fails" if reliability.joint else f"breaks constraint {columns[limit]}"
         warn(
-            f"{is_missed.sum()} of {len(pf)} designs miss {reliability!r} in an "
-            f"independent check: design {design} {what} with probability "
+            f"{np.sum(verdicts == MISSED)} of {len(pf)} designs miss {reliability!r} in an "
+            f"independent check: design {design} {deeds[limit]} with probability "
             f"{pf[design, limit]:.2g}, where {targets[limit]:.2g} is allowed. Keep those where "
             "res.meets_target is True, or raise the budget",
             PoorResultWarning,
             stacklevel=3,
         )
+    elif len(claimed) and MET not in verdicts:
+        design = (high / targets).max(axis=1).argmin()
+        limit = (high[design] / targets).argmax()
+        warn(
+            f"no design could be shown to meet {reliability!r} or to miss it: the surest "
+            f"{deeds[limit]} with a probability between {low[design, limit]:.2g} and "
+            f"{high[design, limit]:.2g}, where {targets[limit]:.2g} is allowed. Raise the budget, "
+            "or check a design with failure_probability",
+            PoorResultWarning,
+            stacklevel=3,
+        )
+    if warn_of_short_table(inputs, targets.min()):
+        verdicts[verdicts == MET] = UNDECIDED
     notes = (rates.pf, rates.low, rates.high, rates.pf_each, verdicts == MET, verdicts)
     return dict(zip(RESULT_NOTES, notes, strict=True))

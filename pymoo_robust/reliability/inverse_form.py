@@ -1,17 +1,22 @@
-"""The worst point of a limit at a given distance in standard normal space (inverse FORM)."""
+"""Inverse FORM: the worst point of a limit at a given distance in standard normal space.
+
+This is the performance measure approach of Tu, Choi and Park (1999), solved by the advanced mean
+value method of Wu, Millwater and Cruse (1990): go to the point of the sphere at which the gradient
+points. That can oscillate on a concave limit, so we also try a shorter turn, and only take a step
+that raises the limit. A limit may have several worst points, and rows of tables are left as chosen.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymoo_robust.reliability.form import Limits
+from pymoo_robust.reliability.form import STEP, Limits
 from pymoo_robust.reliability.ranked_rows import Table
 
-MAX_POINTS = 4  # for each limit, and for failed evaluations
-_STEP = 0.05  # of the finite differences; wide enough for a simulator that rounds
-_SETTLED = 0.9995  # the cosine between a point and the gradient there
-_ALIKE = 0.75  # the cosine between two points of one failure region
+MAX_POINTS = 4  # for each limit, and for failed calls; each costs every design a call
+_SETTLED = 0.9995  # the cosine between a point and the gradient there: within 2 degrees
+_ALIKE = 0.75  # the cosine between two points of one failure region: within 40 degrees
 _TURNS = np.array([1.0, 0.35])  # how far towards the gradient a point tries to turn
 
 
@@ -71,15 +76,15 @@ def distinct_points(space: NormalSpace, points: list[WorstPoint]) -> list[WorstP
 
 def first_points(limits: Limits, space: NormalSpace, n_limits: int) -> list[WorstPoint]:
     """A start for each limit: its gradient at the origin, from two calls a smooth dimension."""
-    steps = _STEP * np.eye(space.n_dims)[space.smooth]
+    steps = STEP * np.eye(space.n_dims)[space.smooth]
     gradients = np.zeros((space.n_dims, n_limits))
     if len(steps):
         up, down = np.split(limits(np.vstack([steps, -steps])), 2)
-        gradients[space.smooth] = _difference(up, down) / (2 * _STEP)
+        gradients[space.smooth] = _difference(up, down) / (2 * STEP)
     return [WorstPoint(j, g, slope=float(np.linalg.norm(g))) for j, g in enumerate(gradients.T)]
 
 
-def climb(
+def find_worst_points(
     limits: Limits,
     space: NormalSpace,
     starts: list[WorstPoint],
@@ -127,7 +132,7 @@ def _gradients(
     limits: Limits, points: list[WorstPoint], axes: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     # Steps go either way, since clipping to a bound leaves one side flat.
-    steps = _STEP * rng.choice([-1.0, 1.0], (len(points), len(axes)))
+    steps = STEP * rng.choice([-1.0, 1.0], (len(points), len(axes)))
     U = np.array([point.u for point in points])[:, None] + steps[..., None] * axes
     values = np.split(limits(U.reshape(-1, axes.shape[1])), len(points))
     rises = [_difference(v[:, p.limit], p.value) for v, p in zip(values, points, strict=True)]

@@ -1,4 +1,9 @@
-"""A few points that tell whether designs near a measured one meet their failure rates."""
+"""A few points that tell whether designs near a measured one meet their failure rates.
+
+Using one design's worst points for its neighbours is the idea of sequential optimisation and
+reliability assessment (Du and Chen, 2004). We add the shift to the true quantile, several points
+for a limit, and a joint target, which the limits share by the sum of their first-order rates.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,9 +12,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from pymoo_robust.reliability.inverse_form import NormalSpace, WorstPoint, distinct_points
-from pymoo_robust.reliability.mixtures import Mixture
+from pymoo_robust.reliability.mixtures import GaussianComponent, Mixture
 from pymoo_robust.reliability.ranked_rows import RankedRows
 
+MAX_BETA = 30  # stands for "never fails", where the logarithm of a rate must stay finite
 _SAME_POINT = 0.25  # standard deviations; so small a turn changes a failure rate by a few percent
 
 
@@ -21,7 +27,7 @@ class Margins:
     quantile: it is the worst value at the limit's points, plus a shift.
 
     Attributes:
-        pf: The target of each limit, (n_limits,); all the same if `joint`.
+        pf: The rate at which each limit is held, (n_limits,); all the same if `joint`.
         guards: Points (n_guards, n_dims) at which an evaluation must only not fail.
         shifts: What is added to the worst value of each limit, (n_limits,).
         proposals: Where each limit that was sampled fails.
@@ -76,7 +82,7 @@ class Margins:
         """The reliability indices that go with these margins; inf for a limit without slope."""
         reserve = np.full(margins.shape, np.inf)
         np.divide(-margins, self.slopes, out=reserve, where=self.slopes > 0)
-        return np.clip(reserve - ndtri(self.pf), -30, np.inf)
+        return np.clip(reserve - ndtri(self.pf), -MAX_BETA, np.inf)
 
     def proposal(self, limit: int, radius: float | None = None) -> Mixture:
         """Where a limit fails, as far as is known; `radius` moves its points in or out."""
@@ -86,6 +92,9 @@ class Margins:
         if radius is not None:
             centres = [u * radius / (np.linalg.norm(u) or 1) for u in centres]
         own = Mixture.around(centres)
+        if radius is not None:
+            beyond = Mixture(map(GaussianComponent.beyond, centres), own.shares)
+            return Mixture.blend([(2, beyond), (1, self.proposals.get(limit, own))])
         return Mixture.blend([(1, own), (1, self.proposals.get(limit, own))])
 
     def with_ways_of(self, other: "Margins", space: NormalSpace) -> "Margins":
@@ -113,7 +122,7 @@ class Margins:
 
     def _sharing(self, margins: np.ndarray) -> np.ndarray:
         """By how much the index of all limits together is below the least one's, (n,)."""
-        betas = np.minimum(self.betas(np.nan_to_num(margins)), 30)
+        betas = np.minimum(self.betas(np.nan_to_num(margins)), MAX_BETA)
         logs = log_ndtr(-betas)
         likeliest = logs.max(axis=1)
         others = np.exp(logs - likeliest[:, None]).sum(axis=1) - 1

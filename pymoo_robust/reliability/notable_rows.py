@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from pymoo_robust.uncertainty.inputs import RandomInputs
-
-_FEW_VALUES = 32  # a column of numbers with no more is taken to hold codes, such as the hour
-_RARE = 0.01  # of the weight; a hundred random rows would often miss such a label
+from pymoo_robust.uncertainty.rarity import (
+    FEW_VALUES,
+    RARE,
+    has_labels,
+    is_numeric,
+    label_codes,
+    table_columns,
+)
 
 
 def notable_rows(
@@ -42,14 +47,6 @@ def notable_rows(
     return np.array(list(found), dtype=int)
 
 
-def table_columns(inputs: RandomInputs, dim: int) -> list[np.ndarray]:
-    """The columns of the table whose row this dimension of the unit cube chooses."""
-    if dim >= inputs.tolerances.n_dims:
-        return list(inputs.scenarios.values())
-    offsets = inputs.tolerances.at(inputs.tables[dim].centres[:, None])
-    return list(offsets[:, inputs.tolerances.active].T)
-
-
 def notable_moves(
     inputs: RandomInputs, limit: int, rng: np.random.Generator | None = None
 ) -> np.ndarray:
@@ -71,23 +68,6 @@ def notable_moves(
     return inputs.at(unit)
 
 
-def is_numeric(column: np.ndarray) -> bool:
-    return column.dtype.kind in "fiu"
-
-
-def label_codes(column: np.ndarray) -> np.ndarray:
-    """A number from 0 up for each different value of a column, (n_rows,)."""
-    if column.dtype != object:
-        return np.unique(column, return_inverse=True)[1]
-    codes: dict[str, int] = {}  # by text, since a cell need be neither hashable nor ordered
-    return np.array([codes.setdefault(repr(cell), len(codes)) for cell in column])
-
-
-def has_labels(column: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether a column holds labels, or so few different numbers that they may be codes."""
-    return not is_numeric(column) or codes.max() < min(_FEW_VALUES, len(codes) // 2)
-
-
 def _in_order(columns: list[np.ndarray], weights: np.ndarray) -> Iterator[int]:
     """The rows as `notable_rows` lists them, with repeats."""
     coded = [(column, label_codes(column)) for column in columns]
@@ -95,8 +75,8 @@ def _in_order(columns: list[np.ndarray], weights: np.ndarray) -> Iterator[int]:
         column.astype(float) for column, codes in coded if is_numeric(column) and codes.any()
     ]
     labelled = [(column, codes) for column, codes in coded if has_labels(column, codes)]
-    few = [codes for _, codes in labelled if 0 < codes.max() < _FEW_VALUES]
-    words = [c for column, c in labelled if not is_numeric(column) and 0 < c.max() < _FEW_VALUES]
+    few = [codes for _, codes in labelled if 0 < codes.max() < FEW_VALUES]
+    words = [c for column, c in labelled if not is_numeric(column) and 0 < c.max() < FEW_VALUES]
 
     def rarest_first(groups: Iterable[np.ndarray]) -> list[np.ndarray]:
         return sorted(groups, key=lambda rows: weights[rows].sum())
@@ -105,11 +85,11 @@ def _in_order(columns: list[np.ndarray], weights: np.ndarray) -> Iterator[int]:
         return [rows[pick(each[rows])] for pick in (np.argmax, np.argmin) for each in numbers]
 
     def pairs() -> Iterator[int]:
-        both = (_groups(a * _FEW_VALUES + b) for a, b in combinations(few, 2))
+        both = (_groups(a * FEW_VALUES + b) for a, b in combinations(few, 2))
         yield from (rows[0] for rows in rarest_first(chain.from_iterable(both)))
 
     groups = rarest_first(chain.from_iterable(map(_groups, few)))
-    rare = [rows for rows in groups if weights[rows].sum() < _RARE]
+    rare = [rows for rows in groups if weights[rows].sum() < RARE]
     yield from (rows[0] for rows in rare)
     yield from (rows[0] for rows in rarest_first(chain.from_iterable(map(_groups, words))))
     yield from extremes(np.arange(len(weights)))
@@ -118,7 +98,7 @@ def _in_order(columns: list[np.ndarray], weights: np.ndarray) -> Iterator[int]:
     others = [
         _recurring(codes) if is_numeric(column) else _one_of_each(codes, weights)
         for column, codes in coded
-        if codes.max() >= _FEW_VALUES
+        if codes.max() >= FEW_VALUES
     ]
     yield from _in_turns([*_outlying(numbers), _in_turns(rare), pairs(), *others])
 
@@ -155,7 +135,7 @@ def _outlying(numbers: list[np.ndarray]) -> list[np.ndarray]:
     gaps = np.zeros_like(scaled)
     beside = np.maximum(np.pad(steps, ((1, 0), (0, 0))), np.pad(steps, ((0, 1), (0, 0))))
     np.put_along_axis(gaps, order, beside, axis=0)
-    n_rare = int(np.ceil(_RARE * len(scaled)))
+    n_rare = int(np.ceil(RARE * len(scaled)))
     return [np.argsort(-each, kind="stable")[:n_rare] for each in (distances, gaps.max(axis=1))]
 
 

@@ -1,7 +1,8 @@
-"""Measuring one design, so that its `Margins` hold for its neighbours.
+"""The quantile shift: measuring one design, so that its `Margins` hold for its neighbours.
 
-The value at a limit's worst point is its (1 - pf) quantile to first order. Importance sampling
-measures the true quantile, and the difference becomes the shift.
+The value at a limit's worst point (inverse FORM) is its (1 - pf) quantile to first order.
+Importance sampling measures the true quantile (Glynn, 1996), with the tangent plane as a control
+variate, and the difference becomes the shift. Carrying it over to other designs is our own step.
 """
 
 from dataclasses import replace
@@ -10,19 +11,21 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
+from pymoo_robust.reliability.cross_entropy import draw_round, fit_level
 from pymoo_robust.reliability.form import Limits
-from pymoo_robust.reliability.importance_sampling import Search, fresh_sample, plain, scouts
+from pymoo_robust.reliability.importance_sampling import Pool, fresh_sample, plain, wide
 from pymoo_robust.reliability.inverse_form import (
     MAX_POINTS,
     NormalSpace,
     WorstPoint,
-    climb,
     distinct_points,
+    find_worst_points,
     first_points,
 )
 from pymoo_robust.reliability.margins import Margins
-from pymoo_robust.reliability.mixtures import Mixture, evened, regions
-from pymoo_robust.reliability.ranked_rows import ranked_by_outcomes, ranked_rows
+from pymoo_robust.reliability.mixture_fit import split_into_regions, truncate_weights
+from pymoo_robust.reliability.mixtures import Mixture
+from pymoo_robust.reliability.ranked_rows import rank_by_outcomes, rank_rows
 from pymoo_robust.reliability.tails import Sample
 
 _MIN_SAMPLES = 100
@@ -35,11 +38,11 @@ _OUT_OF_REACH = 0.7  # of beta; a limit with such a reserve stays safe however i
 
 
 def least_calls(space: NormalSpace, n_limits: int) -> int:
-    """The calls without which `calibrated` cannot work."""
+    """The calls without which `measure_margins` cannot work."""
     return 2 * space.n_dims + MAX_POINTS * n_limits + _MIN_SAMPLES
 
 
-def calibrated(
+def measure_margins(
     limits: Limits,
     space: NormalSpace,
     pf: np.ndarray,
@@ -53,16 +56,17 @@ def calibrated(
     if previous is None:
         starts, guards = first_points(counted, space, len(pf)), np.empty((0, space.n_dims))
         previous = Margins(pf, joint, starts, guards, 0 * pf, {}, np.zeros(len(pf), dtype=bool))
+    previous = replace(previous, pf=pf)
     to_rank = min(int(_RANKING_SHARE * n_calls), n_calls - least_calls(space, len(pf)))
-    if (ranked := ranked_rows(counted, space.n_dims, space.tables, to_rank, rng)).n_calls:
+    if (ranked := rank_rows(counted, space.n_dims, space.tables, to_rank, rng)).n_calls:
         previous = replace(previous, ranked=ranked, proposals={})
-    to_climb = max(len(previous.points), (n_calls - counted.n_calls - _MIN_SAMPLES) // 2)
-    points = climb(counted, space, previous.points, _radii(pf), to_climb, rng)
+    to_turn = max(len(previous.points), (n_calls - counted.n_calls - _MIN_SAMPLES) // 2)
+    points = find_worst_points(counted, space, previous.points, _radii(pf), to_turn, rng)
     margins = replace(previous, points=distinct_points(space, points))
-    return _sampled(limits, space, margins, n_calls - counted.n_calls, rng)
+    return _add_shifts(limits, space, margins, n_calls - counted.n_calls, rng)
 
 
-def surveyed(
+def survey_points(
     limits: Limits, space: NormalSpace, margins: Margins, n_calls: int, rng: np.random.Generator
 ) -> tuple[list[WorstPoint], float]:
     """A neighbour's own worst points, for the limits within reach, without sampling.
@@ -84,7 +88,9 @@ def surveyed(
     ]
     if not starts:
         return [], 0.0
-    points = climb(limits, space, distinct_points(space, starts), radii, n_calls - len(values), rng)
+    points = find_worst_points(
+        limits, space, distinct_points(space, starts), radii, n_calls - len(values), rng
+    )
     points = distinct_points(space, [point for point in points if np.isfinite(point.value)])
     hidden = [
         (p.value + margins.shifts[p.limit] - max(before[p.limit], 0)) / slopes[p.limit]
@@ -93,7 +99,7 @@ def surveyed(
     return points, max(hidden, default=0.0)
 
 
-def from_all_outcomes(sample: Sample, space: NormalSpace, pf: np.ndarray, joint: bool) -> Margins:
+def exact_margins(sample: Sample, space: NormalSpace, pf: np.ndarray, joint: bool) -> Margins:
     """The margins of a design whose `sample` is all that can happen: the worst that must hold."""
     points, spread = [], sample.spread()
     for j, values in enumerate(sample.values.T):
@@ -101,7 +107,7 @@ def from_all_outcomes(sample: Sample, space: NormalSpace, pf: np.ndarray, joint:
         kept = np.flatnonzero(scores <= sample.quantile(scores, pf[j] * (1 + 1e-9)))
         worst = kept[np.argsort(-values[kept], kind="stable")[:MAX_POINTS]]
         points += [WorstPoint(j, sample.U[row], values[row]) for row in worst]
-    ranked = ranked_by_outcomes(space.tables, sample.U, sample.values)
+    ranked = rank_by_outcomes(space.tables, sample.U, sample.values)
     is_stepwise = np.ones(len(pf), dtype=bool)
     return Margins(pf, joint, points, sample.U[:0], 0 * pf, {}, is_stepwise, ranked=ranked)
 
@@ -119,7 +125,7 @@ class _Counted:
         return self.limits(U)
 
 
-def _sampled(
+def _add_shifts(
     limits: Limits, space: NormalSpace, margins: Margins, n_calls: int, rng: np.random.Generator
 ) -> Margins:
     """`margins` with the shifts, and further points, of the limits that are near to failing."""
@@ -131,11 +137,10 @@ def _sampled(
     first_order = np.array([point.value for point in margins.worst()]) + margins.shifts
     is_near = first_order > -_NEAR * margins.slopes
     known = [(1 + 9 * near, margins.proposal(j)) for j, near in enumerate(is_near)]
-    broad = [(0.45, scouts(space.n_dims)), (0.1, plain(space.n_dims))]
-    search = Search(
-        in_order, Mixture.blend([(0.45, Mixture.blend(known)), *broad]), n_calls // 5, rng
-    )
-    sample = search.sample
+    broad = [(0.45, wide(space.n_dims)), (0.1, plain(space.n_dims))]
+    pool, first = Pool(), Mixture.blend([(0.45, Mixture.blend(known)), *broad])
+    pool.draw(in_order, first, n_calls // 5, rng, "random")
+    sample = pool.sample()
     is_near |= sample.mass @ (sample.values > 0) > _NEGLIGIBLE * margins.pf
     is_stepwise = (margins.slopes == 0) & (sample.spread() > 0)
     is_near = np.where(margins.slopes > 0, is_near, is_stepwise | np.isinf(sample.values).any())
@@ -144,26 +149,26 @@ def _sampled(
     if not near:
         return margins
 
-    rates, size = _allotted(margins, first_order), n_calls // 8
+    rates, size = _allot_rates(margins, first_order), n_calls // 8
     shares = np.where(first_order > -_ACTIVE * margins.slopes, 3, 1)
     for is_last in (False, False, True):
-        proposals = {}
+        proposals, sample = {}, pool.sample()
         for j in near:
-            level = search.sample.quantile(search.sample.values[:, j], rates[j])
-            proposals[j] = search.aim(j, np.nextafter(level, -np.inf), size / len(near)).proposal
+            level = np.nextafter(sample.quantile(sample.values[:, j], rates[j]), -np.inf)
+            proposals[j] = fit_level(pool, j, level, size / len(near)).proposal
         margins = replace(margins, proposals=margins.proposals | proposals)
-        aimed = Mixture.blend((shares[j], margins.proposal(j)) for j in near)
+        proposal = Mixture.blend((shares[j], margins.proposal(j)) for j in near)
         if not is_last:
-            search.add(aimed, size)
-    sample = fresh_sample(in_order, aimed, n_calls - len(search.sample.U), rng)
+            draw_round(pool, in_order, proposal, size, rng)
+    sample = fresh_sample(in_order, proposal, n_calls - len(pool), rng)
     sample = sample._replace(U=ranked(sample.U))
     for j in near:
-        margins = _shifted(margins, space, sample, j, rates[j])
-    margins = _guarded(margins, space, sample)
+        margins = _shift_limit(margins, space, sample, j, rates[j])
+    margins = _add_guards(margins, space, sample)
     return replace(margins, overlap=_overlap(sample, near, rates)) if margins.joint else margins
 
 
-def _allotted(margins: Margins, first_order: np.ndarray) -> np.ndarray:
+def _allot_rates(margins: Margins, first_order: np.ndarray) -> np.ndarray:
     """The rate at which to measure each limit: its target, or its part of a joint one."""
     if not margins.joint:
         return margins.pf
@@ -176,7 +181,7 @@ def _allotted(margins: Margins, first_order: np.ndarray) -> np.ndarray:
     return rates
 
 
-def _shifted(
+def _shift_limit(
     margins: Margins, space: NormalSpace, sample: Sample, limit: int, rate: float
 ) -> Margins:
     values, worst = sample.values[:, limit], margins.worst()[limit]
@@ -194,7 +199,7 @@ def _shifted(
         beyond = sample.U @ space.direction(worst.u) > beta
         in_common = sample.mass[tail] @ beyond[tail] / max(sample.mass[tail].sum(), rate)
         error = np.clip(sample.mass[beyond].sum() / rate, 0.5, 2)
-    # A search seeks out the anchors that err on the lenient side, so each keeps a standard error.
+    # A search seeks out the references that are lenient by chance, so each keeps a standard error.
     doubt = min(np.linalg.norm(sample.mass * (in_tail - in_common * beyond)) / rate, 0.3)
     corrected = sample.quantile(values, rate * error**in_common * np.exp(-doubt))
     quantile = corrected if np.isfinite(corrected) else quantile
@@ -219,20 +224,20 @@ def _likeliest_of_each_region(space: NormalSpace, sample: Sample, tail: np.ndarr
     for row in np.unique(rows)[masses >= min(least, masses.max(initial=0))]:
         members = tail[rows == row]
         U = np.where(space.smooth, sample.U[members], 0)
-        for region in regions(U, evened(np.log(sample.mass[members]), 5)):
+        for region in split_into_regions(U, truncate_weights(np.log(sample.mass[members]), 5)):
             if sample.mass[members[region]].sum() >= min(least, masses.max() / 2):
                 found.append(members[region[np.argmin((U[region] ** 2).sum(axis=1))]])
     return found
 
 
-def _guarded(margins: Margins, space: NormalSpace, sample: Sample) -> Margins:
+def _add_guards(margins: Margins, space: NormalSpace, sample: Sample) -> Margins:
     """`margins` with a guard towards each region where evaluations fail too often."""
     failed, pf = np.isinf(sample.values[:, 0]), margins.pf.min()
     if sample.mass[failed].sum() < 0.5 * pf:
         return margins
-    U, weights = sample.U[failed], evened(np.log(sample.mass[failed]), 5)
+    U, weights = sample.U[failed], truncate_weights(np.log(sample.mass[failed]), 5)
     guards = []
-    for region in regions(U, weights):
+    for region in split_into_regions(U, weights):
         mean = np.average(U[region], axis=0, weights=weights[region])
         guard = np.where(space.smooth, mean, U[region[weights[region].argmax()]])
         guards.append(space.on_sphere(guard, -ndtri(pf / 3)))

@@ -1,9 +1,12 @@
-"""Reliability margins for a whole population, from a few designs that are measured with care."""
+"""Reliability margins for a whole population, from a few designs that are measured with care.
+
+Published methods that reuse worst points (see `margins`) follow one design. A front needs different
+points along its length, so here each design borrows those of the nearest reference design.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from pymoo.core.variable import Choice
 from scipy.spatial.distance import cdist
 
 from pymoo_robust.evaluation.sampler import Sampler
@@ -18,10 +21,10 @@ from pymoo_robust.reliability.limit_state import (
 )
 from pymoo_robust.reliability.margins import Margins
 from pymoo_robust.reliability.quantile_shift import (
-    calibrated,
-    from_all_outcomes,
+    exact_margins,
     least_calls,
-    surveyed,
+    measure_margins,
+    survey_points,
 )
 from pymoo_robust.reliability.tails import Sample
 from pymoo_robust.space.space import Space
@@ -29,24 +32,24 @@ from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.reliability import Reliability
 
 _MAX_LISTED_ROWS = 50  # where only so many outcomes exist, every design goes through them all
-_MAX_NEW_ANCHORS = 12
-_MAX_SPOTS = 400
+_MAX_NEW_REFERENCES = 12
+_MAX_SURVEYS = 400
 _SURVEY_STEPS = 5
 _SAME_PLACE = 0.02  # of the variables' ranges
-_OLD_DISTANCE = 2.0  # an old anchor, which had fewer samples, counts as so much farther away
+_OLD_DISTANCE = 2.0  # an old reference, which had fewer samples, counts as so much farther away
 _STRICTER = 0.3  # standard deviations
-_SAMPLES = 1000  # that an anchor should have for its shifts
-_MOST_CALLS = 12  # times what an anchor should have; more would gain nothing
+_SAMPLES = 1000  # that a reference should have for its shifts
+_MOST_CALLS = 12  # times what a reference should have; more would gain nothing
 
 
-class _Anchor(NamedTuple):
+class _Reference(NamedTuple):
     X: Any  # the one design
     position: np.ndarray  # (n_var,), the design as numbers
     margins: Margins
     is_old: bool = False
 
 
-class _Spot(NamedTuple):
+class _Survey(NamedTuple):
     position: np.ndarray
     points: list[WorstPoint]
 
@@ -54,50 +57,63 @@ class _Spot(NamedTuple):
 class ReferenceDesigns:
     """Tells at a few calls each whether designs meet a `Reliability`.
 
-    `refresh` measures some designs, the anchors. Any other design is then evaluated at the worst
-    points of the anchor nearest to it. So refresh as the designs move, and once more when they
-    have all but settled. Where constraints bend, the worst points turn between the anchors, and
+    `refresh` measures some designs, the references. Any other design is then evaluated at the worst
+    points of the reference nearest to it. So refresh as the designs move, and once more when they
+    have all but settled. Where constraints bend, the worst points turn between the references, and
     `survey` finds those of further designs at little cost. The sampler is passed to each call,
     and may be that of a model.
 
     Attributes:
         columns: Those of G that have a target, (n_limits,); `reliability_in` gives them.
         targets: Their allowed failure rates, (n_limits,).
-        is_exact: The uncertainty is a short table, so `margins` is exact and needs no anchors.
+        is_exact: The uncertainty is a short table, so `margins` is exact and needs no references.
+        fraction: Of the targets, at which the margins are 0 unless `is_exact`. A design that lies
+            right on its target cannot be shown to meet it.
     """
 
     def __init__(
-        self, sampler: Sampler, reliability: Reliability, columns: slice | list[int] | None = None
+        self,
+        sampler: Sampler,
+        reliability: Reliability,
+        columns: slice | list[int] | None = None,
+        *,
+        fraction: float = 1.0,
     ) -> None:
         inputs, every = sampler.inputs, np.arange(sampler.problem.n_ieq_constr)
         self.reliability, self.columns = reliability, every if columns is None else every[columns]
         self.targets = reliability.targets(len(self.columns))
         self.is_exact = inputs.n_dims == 0 or inputs.is_exact(_MAX_LISTED_ROWS)
-        self._anchors: list[_Anchor] = []
-        self._spots: list[_Spot] = []
-        self._known: dict[tuple[int, int], Margins] = {}  # by anchor and spot
-        self._space = sampler.space
+        self._references: list[_Reference] = []
+        self._surveys: list[_Survey] = []
+        self._known: dict[tuple[int, int], Margins] = {}  # by reference and survey
+        self._space, self.fraction = sampler.space, fraction
         self._n_rows = inputs.n_rows(_MAX_LISTED_ROWS)
+
+    def set_fraction(self, fraction: float) -> None:
+        """Change `fraction`, from the next `refresh` on."""
+        self.fraction = fraction
 
     @property
     def is_ready(self) -> bool:
         """Whether `margins` can be asked."""
-        return self.is_exact or bool(self._anchors)
+        return self.is_exact or bool(self._references)
 
     @property
-    def calls_per_design(self) -> int:
-        """The most calls that `margins` makes for a design, with what is known now."""
+    def builds_per_design(self) -> int:
+        """The most builds that `margins` evaluates for a design, with what is known now."""
         if self.is_exact:
             return self._n_rows
-        own = max((len(anchor.margins.U) for anchor in self._anchors), default=len(self.targets))
-        return own + max((len(spot.points) for spot in self._spots), default=0)
+        own = max(
+            (len(reference.margins.U) for reference in self._references), default=len(self.targets)
+        )
+        return own + max((len(each.points) for each in self._surveys), default=0)
 
     def calls_to_list(self, sampler: Sampler) -> int:
         """The calls, with room for retries, that go through a short table for one design."""
         return calls_for(sampler, self._n_rows)
 
     def least_calls(self, sampler: Sampler) -> int:
-        """The fewest calls with which `refresh` can measure one anchor."""
+        """The fewest calls with which `refresh` can measure one reference."""
         if self.is_exact:
             return 0
         return calls_for(sampler, least_calls(normal_space(sampler.inputs), len(self.targets)))
@@ -105,10 +121,10 @@ class ReferenceDesigns:
     def calls_to_survey(self, sampler: Sampler) -> int:
         """About the most that `survey` needs for one design."""
         n_steps = _SURVEY_STEPS * (sampler.inputs.n_dims + 2)
-        return calls_for(sampler, 2 * self.calls_per_design + 1 + n_steps)
+        return calls_for(sampler, 2 * self.builds_per_design + 1 + n_steps)
 
     def calls_to_begin(self, sampler: Sampler) -> int:
-        """What a first anchor takes, if there is none yet."""
+        """What a first reference takes, if there is none yet."""
         return 0 if self.is_ready else self.least_calls(sampler)
 
     def refresh(
@@ -120,48 +136,50 @@ class ReferenceDesigns:
         least, space = self.least_calls(sampler), normal_space(sampler.inputs)
         if n_calls < least:
             raise ValueError(f"{self.reliability!r} needs {least:,} calls here, got {n_calls:,}")
-        wanted = max(least, _SAMPLES + 3 * len(self.targets) * (space.n_dims + 2))
-        wanted += 2 * sum(len(table.features) for table in space.tables.values())  # to rank them
-        is_listed = sampler.inputs.is_exact(n_points := n_calls // calls_for(sampler, 1))
-        wanted = calls_for(sampler, sampler.inputs.n_rows(n_points)) if is_listed else wanted
+        wanted = _SAMPLES + 3 * len(self.targets) * (space.n_dims + 2)
+        to_rank, n_points = (
+            2 * sum(map(len, space.tables.values())),
+            n_calls // calls_for(sampler, 1),
+        )
+        wanted += to_rank if wanted + to_rank <= n_points else min(to_rank, _SAMPLES)
+        is_listed = sampler.inputs.is_exact(n_points)
+        wanted = calls_for(sampler, sampler.inputs.n_rows(n_points) if is_listed else wanted)
         positions, end = self._space.to_numbers(X), sampler.n_calls + n_calls
-        chosen = spread_out(self._space, positions, min(n_calls // wanted, _MAX_NEW_ANCHORS))
+        chosen = spread_out(self._space, positions, min(n_calls // wanted, _MAX_NEW_REFERENCES))
         remote = self._remote(positions, chosen)
         spare = n_calls - len(chosen) * (wanted if is_listed else least)
-        to_compare = min(spare, calls_for(sampler, len(remote) * self.calls_per_design))
+        to_compare = min(spare, calls_for(sampler, len(remote) * self.builds_per_design))
         end -= to_compare
-        new: list[_Anchor] = []
-        joint = self.reliability.joint
+        new: list[_Reference] = []
+        joint, pf = self.reliability.joint, self.fraction * self.targets
         for done, row in enumerate(chosen):
             share = min((end - sampler.n_calls) // (len(chosen) - done), _MOST_CALLS * wanted)
             limits = LimitState(sampler, X[row], share, self.columns, **kwargs)
             if is_listed:
                 U, weights = all_outcomes(sampler.inputs)
                 sample = Sample(U, limits(U), weights)
-                margins = from_all_outcomes(sample, space, self.targets, joint)
+                margins = exact_margins(sample, space, pf, joint)
             else:
                 start = self._start(sampler, X[[row]], new)
-                margins = calibrated(
-                    limits, space, self.targets, joint, start, limits.n_points, rng
-                )
-            new.append(_Anchor(X[[row]], positions[row], margins))
-        self._anchors, self._known = new, {}
+                margins = measure_margins(limits, space, pf, joint, start, limits.n_points, rng)
+            new.append(_Reference(X[[row]], positions[row], margins))
+        self._references, self._known = new, {}
         end += to_compare
         kept = [old for old in remote if self._is_stricter(sampler, old, end, kwargs)]
-        self._anchors, self._known = new + kept, {}
+        self._references, self._known = new + kept, {}
 
-    def _remote(self, positions: np.ndarray, chosen: list[int]) -> list[_Anchor]:
-        """The anchors that no design is near. They remember why the search left their places."""
+    def _remote(self, positions: np.ndarray, chosen: list[int]) -> list[_Reference]:
+        """The references that no design is near. They remember why the search left them."""
         gaps = distances(self._space, positions, positions[chosen])
         reach = max(gaps.min(axis=1).max(), 2 * _SAME_PLACE)
         return [
             old._replace(is_old=True)
-            for old in self._anchors
+            for old in self._references
             if distances(self._space, old.position[None], positions).min() > reach
-        ][:_MAX_NEW_ANCHORS]
+        ][:_MAX_NEW_REFERENCES]
 
-    def _is_stricter(self, sampler: Sampler, old: _Anchor, end: int, kwargs: dict) -> bool:
-        """Whether `old` knows of a danger that the present anchors miss; True if calls are short.
+    def _is_stricter(self, sampler: Sampler, old: _Reference, end: int, kwargs: dict) -> bool:
+        """Whether `old` knows of a danger that the present ones miss; True if calls are short.
 
         Any other would only lend its errors, which draw the search to it if they are lenient.
         """
@@ -188,7 +206,9 @@ class ReferenceDesigns:
         if not space.smooth.any():
             return worst
         positions, end = self._space.to_numbers(X), sampler.n_calls + n_calls
-        places = np.array([a.position for a in self._anchors] + [s.position for s in self._spots])
+        places = np.array(
+            [a.position for a in self._references] + [s.position for s in self._surveys]
+        )
         gaps = distances(self._space, positions, places).min(axis=1)
         while gaps[row := int(gaps.argmax())] > 0:
             (margins,) = self.nearest(X[[row]])
@@ -197,26 +217,29 @@ class ReferenceDesigns:
             if sampler.n_calls + share > end:
                 break
             limits = LimitState(sampler, X[row], share, self.columns, **kwargs)
-            points, hidden = surveyed(limits, space, margins, limits.n_points, rng)
-            self._spots.append(_Spot(positions[row], points))
+            points, hidden = survey_points(limits, space, margins, limits.n_points, rng)
+            self._surveys.append(_Survey(positions[row], points))
             gaps = np.minimum(gaps, distances(self._space, positions, positions[[row]])[:, 0])
             worst = max(worst, hidden)
-        self._spots, self._known = self._spots[-_MAX_SPOTS:], {}
+        self._surveys, self._known = self._surveys[-_MAX_SURVEYS:], {}
         return worst
 
     def margins(self, sampler: Sampler, X: Any, **kwargs: Any) -> np.ndarray:
         """G (n, n_limits), at most 0 where the target is met; NaN where a call failed."""
         if self.is_exact:
             draws = sampler.inputs.draw("random", self._n_rows, np.random.default_rng(0))
-            values = limit_values(sampler, sampler.evaluate(X, draws, **kwargs))[..., self.columns]
+            values = limit_values(sampler, X, draws, **kwargs)[..., self.columns]
             weights = np.ones(1) if draws.weights is None else draws.weights
             G = self.reliability.reduce_weighted(values, weights)
             return np.where(np.isinf(G).any(axis=1, keepdims=True), np.nan, G)
         known = self.nearest(X)
         counts = [len(margins.U) for margins in known]
         moves = moves_at(sampler.inputs, np.vstack([margins.U for margins in known]))
-        samples = sampler.evaluate(np.repeat(X, counts, axis=0), Draws(moves[:, None]), **kwargs)
-        values = sampler.split(samples[:, 0])[1][:, self.columns]
+        builds = np.repeat(X, counts, axis=0)
+        samples = sampler.evaluate(builds, Draws(moves[:, None]), **kwargs)[:, 0]
+        # A skipped build lacks only the limits that need a call, and breaks one of the others.
+        values = sampler.split(samples)[1][:, self.columns]
+        values = np.where(sampler.is_skipped(samples)[:, None] & np.isnan(values), 0, values)
         starts, G = np.cumsum(counts) - counts, np.empty((len(X), len(self.targets)))
         kinds = np.array(list(map(id, known)))
         for first in np.unique(kinds, return_index=True)[1]:
@@ -229,18 +252,24 @@ class ReferenceDesigns:
     def nearest(self, X: Any) -> list[Margins]:
         """What is known near each design; not for `is_exact`."""
         positions = self._space.to_numbers(X)
-        gaps = distances(self._space, positions, np.array([a.position for a in self._anchors]))
-        anchors = (gaps * [_OLD_DISTANCE if a.is_old else 1 for a in self._anchors]).argmin(axis=1)
-        spots = np.full(len(X), -1)
-        if self._spots:
-            to_spots = distances(
-                self._space, positions, np.array([s.position for s in self._spots])
+        gaps = distances(self._space, positions, np.array([a.position for a in self._references]))
+        references = (gaps * [_OLD_DISTANCE if a.is_old else 1 for a in self._references]).argmin(
+            axis=1
+        )
+        surveys = np.full(len(X), -1)
+        if self._surveys:
+            to_surveys = distances(
+                self._space, positions, np.array([s.position for s in self._surveys])
             )
-            spots = np.where(to_spots.min(axis=1) < gaps.min(axis=1), to_spots.argmin(axis=1), -1)
-        pairs = list(zip(anchors.tolist(), spots.tolist(), strict=True))
-        for anchor, spot in set(pairs) - self._known.keys():
-            further = self._spots[spot].points if spot >= 0 else []
-            self._known[anchor, spot] = self._anchors[anchor].margins.with_points(further)
+            surveys = np.where(
+                to_surveys.min(axis=1) < gaps.min(axis=1), to_surveys.argmin(axis=1), -1
+            )
+        pairs = list(zip(references.tolist(), surveys.tolist(), strict=True))
+        for reference, survey in set(pairs) - self._known.keys():
+            further = self._surveys[survey].points if survey >= 0 else []
+            self._known[reference, survey] = self._references[reference].margins.with_points(
+                further
+            )
         return [self._known[pair] for pair in pairs]
 
     def worst_moves(self, sampler: Sampler, X: Any) -> np.ndarray:
@@ -248,9 +277,9 @@ class ReferenceDesigns:
         U = [[point.u for point in margins.worst()] for margins in self.nearest(X)]
         return moves_at(sampler.inputs, np.array(U))
 
-    def _start(self, sampler: Sampler, X: Any, new: list[_Anchor]) -> Margins | None:
+    def _start(self, sampler: Sampler, X: Any, new: list[_Reference]) -> Margins | None:
         """From where to measure one design: what holds near it, and what was found just now."""
-        known = [*(self.nearest(X) if self._anchors else ()), *(a.margins for a in new[-1:])]
+        known = [*(self.nearest(X) if self._references else ()), *(a.margins for a in new[-1:])]
         return known[0].with_ways_of(known[-1], normal_space(sampler.inputs)) if known else None
 
 
@@ -258,9 +287,7 @@ def distances(space: Space, first: np.ndarray, second: np.ndarray) -> np.ndarray
     """Between designs as numbers, in ranges of the variables, (len(first), len(second))."""
     span = space.xu - space.xl
     span = np.where(np.isinf(span), np.abs(np.vstack([first, second])).max(axis=0), span)
-    for i, variable in enumerate((space.variables or {}).values()):
-        span[i] = 1 if isinstance(variable, Choice) else span[i]
-    span[span == 0] = 1
+    span[space.is_choice | (span == 0)] = 1
     return cdist(first / span, second / span)
 
 

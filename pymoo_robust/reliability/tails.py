@@ -1,11 +1,15 @@
-"""What weighted points say about the upper tails of some limits: quantiles, rates and intervals."""
+"""What weighted points say about the upper tails of some limits: quantiles, rates and intervals.
+
+An interval is the gamma interval of Fay and Feuer (1997) for a weighted sum of counts. Where few
+points fail it is very wide, so we cap it by that of a lower level which enough points reach.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, ndtr, ndtri
 
-from pymoo_robust.reliability.mixtures import effective_size
+from pymoo_robust.reliability.mixture_fit import effective_size
 
 RESOLUTION = 1e-12  # smaller probabilities are not pursued
 _TRUSTED_POINTS = 10  # with fewer, the scatter of the weights says little about the error
@@ -25,14 +29,16 @@ class Rates(NamedTuple):
     whole: Rate
     each: list[Rate]
 
-    def allowing_for(self, hidden: np.ndarray) -> "Rates":
-        """With room for each limit to fail `hidden` (n_limits,) times as often as was seen."""
-        each = [
-            rate._replace(high=min(rate.high * factor, 1.0))
-            for rate, factor in zip(self.each, hidden, strict=True)
-        ]
-        added = sum(new.high - old.high for new, old in zip(each, self.each, strict=True))
-        return Rates(self.whole._replace(high=min(self.whole.high + added, 1.0)), each)
+    def with_highs(self, highs: np.ndarray) -> "Rates":
+        """With other upper ends (n_limits,) for the limits, and that of the whole to match."""
+        highs = np.minimum(highs, 1.0)
+        added = np.maximum(highs - self.highs, 0).sum()
+        whole = self.whole._replace(high=min(self.whole.high + added, highs.sum(), 1.0))
+        return Rates(whole, [r._replace(high=h) for r, h in zip(self.each, highs, strict=True)])
+
+    @property
+    def highs(self) -> np.ndarray:
+        return np.array([rate.high for rate in self.each])
 
 
 class Sample(NamedTuple):
@@ -49,16 +55,11 @@ class Sample(NamedTuple):
         rank = np.searchsorted(np.cumsum(self.mass[order]), probability, side="right")
         return values[order[min(int(rank), len(order) - 1)]]
 
-    def trusted_level(
-        self, values: np.ndarray, threshold: float, n_points: float, least: float = 0.0
-    ) -> float:
-        """The highest level that enough of `values` (n,) reach, with all above `threshold`.
-
-        Enough is as many as tell what `n_points` of equal mass would, with a mass of `least`.
-        """
+    def trusted_level(self, values: np.ndarray, threshold: float, n_points: float) -> float:
+        """The highest level that `n_points` effective points reach, with all above `threshold`."""
         order = np.argsort(-values, kind="stable")
         total, squares = np.cumsum(self.mass[order]), np.cumsum(self.mass[order] ** 2)
-        is_enough = (total**2 >= n_points * squares) & (total >= least)
+        is_enough = total**2 >= n_points * squares
         is_enough[: max((values > threshold).sum() - 1, 0)] = False
         is_enough[-1] = True
         return values[order[np.argmax(is_enough)]]
@@ -84,12 +85,12 @@ class Sample(NamedTuple):
         """
         fails = values > 0
         if self.mass[fails].sum() > 0.5 and self.mass[~fails].sum() < 0.5:
-            safe = self._interval(~fails, self.max_mass)
+            safe = self.interval(~fails, self.max_mass)
             return Rate(1 - safe.value, 1 - safe.high, 1 - safe.low)
-        value, low, high = self._interval(fails, self.max_mass)
+        value, low, high = self.interval(fails, self.max_mass)
         tail = self.tail(values)
         if effective_size(self.mass[tail]) >= _TRUSTED_POINTS:
-            high = min(high, self._interval(tail, self.mass[tail].max()).high)
+            high = min(high, self.interval(tail, self.mass[tail].max()).high)
         return Rate(value, low, max(high, RESOLUTION))
 
     def rates(self, is_unexplored: np.ndarray | None = None) -> Rates:
@@ -114,8 +115,20 @@ class Sample(NamedTuple):
         whole, *each = (Rate(share, share, share) for share in shares)
         return Rates(whole, each)
 
-    def _interval(self, inside: np.ndarray, unseen: float) -> Rate:
-        """Fay and Feuer's gamma interval, which allows for one `unseen` point more."""
+    def convex_bound(self, limit: int, scaled: "Sample", deviation: float) -> float:
+        """An upper end for a limit's rate, from the same points weighted for wider inputs.
+
+        If the safe builds form a convex set, widening the inputs by `deviation` divides the
+        reliability index by at most as much (Landau and Shepp, 1970). So a few wide points that
+        hold vouch for a small rate. Failures that were seen are allowed for in any case.
+        """
+        fails = self.values[:, limit] > 0
+        share = scaled.interval(fails, scaled.max_mass).high
+        seen = self.interval(fails, self.mass[fails].max(initial=0)).high
+        return max(ndtr(deviation * ndtri(share)) if share < 0.5 else 1.0, seen, RESOLUTION)
+
+    def interval(self, inside: np.ndarray, unseen: float) -> Rate:
+        """That of the points `inside` (n,), which allows for one more of mass `unseen`."""
         total = self.mass[inside].sum()
         variance = max((self.mass[inside] ** 2).sum() - total**2 / len(self.mass), 0)
 

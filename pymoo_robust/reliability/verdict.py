@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pymoo_robust.notices import PoorResultWarning, warn
-from pymoo_robust.reliability.notable_rows import is_numeric, table_columns
 from pymoo_robust.uncertainty.inputs import RandomInputs
+from pymoo_robust.uncertainty.rarity import is_numeric, table_columns
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
 TOLERANCE = 1.1  # times the target; at a rate of 1e-3 it is 0.03 of a standard deviation
@@ -45,7 +45,7 @@ def sample_size(inputs: RandomInputs) -> float:
     sizes = [np.inf]
     for dim, rows in inputs.tables.items():
         is_weighted = dim >= inputs.tolerances.n_dims and (
-            getattr(inputs, "has_weights", False) or np.ptp(rows.weights) > 0
+            inputs.has_weights or np.ptp(rows.weights) > 0
         )
         if not is_weighted and any(is_numeric(c) and np.ptp(c) for c in table_columns(inputs, dim)):
             sizes.append(len(rows.weights))

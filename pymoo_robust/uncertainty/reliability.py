@@ -19,43 +19,53 @@ class Reliability(Measure):
     """For `constraints=`: how often a design may fail.
 
     `ProgressiveNSGA2` and `SurrogateNSGA2` meet any target at about the same cost. The wrappers
-    and the other algorithms count failed samples, so they need `n_samples` of at least 10 / pf.
+    and the other algorithms count failed samples, so they need `n_samples` of at least 10 / p_fail.
 
     Args:
-        pf: The allowed probability of failing, from 1e-10 to 0.5. One number holds for each
+        p_fail: The allowed probability of failing, from 1e-10 to 0.5. One number holds for each
             inequality constraint; a list gives each its own.
-        beta: The same as a reliability index, pf = Φ(−beta).
-        joint: Allow `pf` for failing any of the constraints, not for each.
+        beta: The same as a reliability index, p_fail = Φ(−beta).
+        joint: Allow `p_fail` for failing any of the constraints, not for each.
+        pf: A shorter name for `p_fail`.
 
     Example:
-        >>> Reliability(beta=3).pf
+        >>> Reliability(beta=3).p_fail
         0.001349...
-        >>> Reliability(pf=[1e-3, 1e-6])
-        Reliability(pf=[0.001, 1e-06])
+        >>> Reliability(p_fail=[1e-3, 1e-6]).targets(2)
+        array([1.e-03, 1.e-06])
     """
 
     def __init__(
         self,
         *,
-        pf: float | Sequence[float] | None = None,
+        p_fail: float | Sequence[float] | None = None,
         beta: float | Sequence[float] | None = None,
         joint: bool = False,
+        pf: float | Sequence[float] | None = None,
     ) -> None:
-        if (pf is None) == (beta is None):
+        if sum(given is not None for given in (p_fail, pf, beta)) != 1:
             raise ValueError(
-                "Reliability takes exactly one of pf= (the allowed probability of failing, such "
-                "as 1e-6) and beta= (the reliability index, such as 3)"
+                "Reliability takes exactly one of p_fail= or pf= (the allowed probability of "
+                "failing, such as 1e-6) and beta= (the reliability index, such as 3)"
             )
         self.joint = flag("joint", joint)
         self.beta = None if beta is None else _checked("beta", beta, 0, MAX_BETA)
         if self.beta is None:
-            self.pf = _checked("pf (the probability of failing, not of holding)", pf, MIN_PF, 0.5)
+            name, given = ("p_fail", p_fail) if pf is None else ("pf", pf)
+            what = f"{name} (the probability of failing, not of holding)"
+            self.pf = _checked(what, given, MIN_PF, 0.5)
         else:
             self.pf = ndtr(-np.array(self.beta)).tolist()
         if self.joint and isinstance(self.pf, list):
             raise ValueError("a joint target is one number for all constraints, not a list")
 
+    @property
+    def p_fail(self) -> Any:
+        """The allowed probability of failing: a number, or a list."""
+        return self.pf
+
     def __repr__(self) -> str:
+        # Stored studies are recognised by this text.
         target = f"pf={self.pf}" if self.beta is None else f"beta={self.beta}"
         return f"Reliability({target}{', joint=True' if self.joint else ''})"
 

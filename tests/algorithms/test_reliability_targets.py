@@ -148,7 +148,8 @@ class TwoParts(Formula):
 @pytest.mark.parametrize("has_scatter", [True, False])
 def test_a_front_under_a_long_table_with_one_bad_row(has_scatter):
     loads, pf = np.insert(ERRORS, 200, 7), 1e-6 if has_scatter else 0.01
-    world = Uncertainty(UNIT if has_scatter else None, parameters=pd.DataFrame({"load": loads}))
+    cases = pd.DataFrame({"load": loads})
+    world = Uncertainty(UNIT if has_scatter else None, parameters=cases, weights=np.ones(501))
     res = solve(TwoParts(None, 2, n_obj=2), Reliability(pf=pf), world, ("n_eval", 30_000))
     excess = loads - res.X.sum(axis=1, keepdims=True)
     truth = (ndtr(excess / np.sqrt(2)) if has_scatter else excess > 0).mean(axis=1)
@@ -166,9 +167,9 @@ def test_failed_evaluations_count_against_the_target(on_failure):
 
 
 def test_the_check_is_independent_and_warns_of_a_miss():
-    # The function worsens for the last fifth of the calls, which only the check makes.
-    problem = Formula(lambda X, _: (problem.n_calls > 12_800) - X[:, 0])
-    with pytest.warns(PoorResultWarning, match="1 of 1 designs miss.*breaks constraint 0"):
+    # The function worsens for the last quarter of the calls, which only the check makes.
+    problem = Formula(lambda X, _: (problem.n_calls > 12_000) - X[:, 0])
+    with pytest.warns(PoorResultWarning, match="1 of 1 designs miss.*breaks g1"):
         res = solve(problem, Reliability(beta=4), UNIT)
     assert not res.meets_target and res.p_fail == pytest.approx(ndtr(-3), rel=0.2)
 

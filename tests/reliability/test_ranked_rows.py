@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
-from pymoo_robust.reliability.ranked_rows import Table, ranked_rows
+from pymoo_robust.reliability.ranked_rows import Table, rank_rows
 from pymoo_robust.uncertainty.tables import Rows
 
 EVEN = ndtri((np.arange(20_000)[:, None] + 0.5) / 20_000)
@@ -17,8 +17,8 @@ def ranking(loads, weights, n_calls):
         calls.extend(rows.at(ndtr(U[:, 0])))
         return loads[rows.at(ndtr(U))]
 
-    tables = {0: Table(rows, loads[:, None])}
-    return ranked_rows(limits, 1, tables, n_calls, np.random.default_rng(0)), rows, calls
+    tables = {0: Table(rows, [loads])}
+    return rank_rows(limits, 1, tables, n_calls, np.random.default_rng(0)), rows, calls
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

@@ -1,4 +1,4 @@
-"""When a search under a `Reliability` measures its anchors again, and with how many calls."""
+"""When a search under a `Reliability` measures its reference designs, and with how many calls."""
 
 import math
 from typing import Any
@@ -8,42 +8,59 @@ from pymoo.termination.max_time import TimeBasedTermination
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.evaluation.budget import call_limit, generation_limit
+from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.operators.populations import column, set_notes
-from pymoo_robust.reliability.final_check import (
-    MAX_CALLS_PER_DESIGN,
-    MIN_CALLS_PER_DESIGN,
-    check_designs,
-)
+from pymoo_robust.reliability.estimator import ReliabilityEstimator
+from pymoo_robust.reliability.final_check import MAX_BUILDS_PER_DESIGN, check_designs
+from pymoo_robust.reliability.limit_state import calls_for
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns
+from pymoo_robust.reliability.verdict import TOLERANCE
+from pymoo_robust.uncertainty.inputs import Draws
 
-_ANCHOR_SHARE = 0.6  # of the calls that the search has made since the last refresh
-_CHECK_SHARE = 0.2  # of the budget
-_MIN_CHECK_CALLS = 500
-_EARLY, _LAST, _TOO_LATE = 0.3, 0.55, 0.8  # shares of the run
+# Refreshes.
+_REFRESH_SHARE = 0.6  # of the calls that the search has made since the last one
+_EARLY, _LAST, _TOO_LATE = 0.3, 0.55, 0.8  # shares of the run; the search must settle afterwards
 _GENERATIONS_TO_SETTLE = 3
+# Surveys: the share of the generations' calls for each, and the hidden breach that calls for it.
 _SURVEY_EVERY = 4  # generations
-_HARMLESS = 0.05  # standard deviations
-# The share of those generations' calls for each survey, and the hidden breach that calls for it.
+_HARMLESS = 0.05  # standard deviations, which change a rate by about a sixth
 _SURVEYS = ((0.06, 0.0), (0.6, _HARMLESS), (3.0, 0.5))
+# The final check.
+_CHECK_SHARE = 0.25  # of the budget
+_MIN_CHECK_BUILDS = 500  # for all designs
+_MIN_BUILDS, _USUAL_BUILDS = 120, 300  # for each; with fewer than the first, few can be decided
+# The upper end of a rate from n builds seldom exceeds the truth by more than this over √n.
+_CHECK_ERROR = 5.0
+_MOST_FRACTION = 0.97  # of the target; the margins themselves err by a few percent
 
 
 class ReliabilitySchedule:
     """Refreshes whenever the run's age has doubled, and a last time while it can still settle."""
 
-    def __init__(self, anchors: ReferenceDesigns) -> None:
-        self.anchors = anchors
+    def __init__(self, references: ReferenceDesigns) -> None:
+        self.references = references
         self._generation = 1  # of the last refresh, like the next two
         self._n_calls = 0
         self._share_done = 0.0
         self._saved = 0.0  # calls
 
+    @property
+    def anchors(self) -> ReferenceDesigns:
+        return self.references
+
+    def estimator(self, draws: Draws) -> ReliabilityEstimator:
+        return ReliabilityEstimator(draws, self.references)
+
+    def calls_to_begin(self, sampler: Sampler) -> int:
+        return self.references.calls_to_begin(sampler)
+
     def update(self, algorithm: RobustNSGA2) -> bool:
         """Do what is due, and tell whether the population must be judged again."""
-        if self.anchors.is_exact or not self.anchors.is_ready:
+        if self.references.is_exact or not self.references.is_ready:
             return False
-        return self._refreshed(algorithm) or self._found_breach(algorithm)
+        return self._refresh(algorithm) or self._survey(algorithm)
 
-    def _found_breach(self, algorithm: RobustNSGA2) -> bool:
+    def _survey(self, algorithm: RobustNSGA2) -> bool:
         if algorithm.n_gen % _SURVEY_EVERY:
             return False
         generation = len(algorithm.pop) * algorithm.estimator.calls_per_design
@@ -55,13 +72,15 @@ class ReliabilitySchedule:
             allowance = share * _SURVEY_EVERY * generation + self._saved
             n_calls = int(min(allowance, algorithm.calls_left - 2 * generation))
             X, before = _leaders(algorithm), sampler.n_calls
-            hidden = max(hidden, self.anchors.survey(sampler, X, n_calls, rng, algorithm=algorithm))
+            hidden = max(
+                hidden, self.references.survey(sampler, X, n_calls, rng, algorithm=algorithm)
+            )
             left = allowance - (sampler.n_calls - before)
-            self._saved = min(left, self.anchors.calls_to_survey(sampler))
+            self._saved = min(left, self.references.calls_to_survey(sampler))
         return hidden >= _HARMLESS
 
-    def _refreshed(self, algorithm: RobustNSGA2) -> bool:
-        sampler, pop, anchors = algorithm.sampler, algorithm.pop, self.anchors
+    def _refresh(self, algorithm: RobustNSGA2) -> bool:
+        sampler, pop, references = algorithm.sampler, algorithm.pop, self.references
         done = _share_done(algorithm)
         if done < self._share_done:  # the run was taken up again with a larger budget
             self._share_done = 0.0
@@ -69,43 +88,65 @@ class ReliabilitySchedule:
         is_last = self._share_done < _LAST <= done < _TOO_LATE
         if not (is_early or is_last):
             return False
-        least = anchors.least_calls(sampler)
-        wanted = max(least, _ANCHOR_SHARE * (sampler.n_calls - self._n_calls))
+        least = references.least_calls(sampler)
+        wanted = max(least, _REFRESH_SHARE * (sampler.n_calls - self._n_calls))
         to_settle = _GENERATIONS_TO_SETTLE * len(pop) * algorithm.estimator.calls_per_design
         n_calls = int(min(wanted, algorithm.calls_left - to_settle))
         if n_calls < least:
             return False
         X, rng = _leaders(algorithm), algorithm.random_state
-        anchors.refresh(sampler, X, n_calls, rng, algorithm=algorithm)
+        references.set_fraction(self._fraction(algorithm))
+        references.refresh(sampler, X, n_calls, rng, algorithm=algorithm)
         self._generation, self._n_calls, self._share_done = algorithm.n_gen, sampler.n_calls, done
         return True
 
-    def calls_to_check(self, algorithm: RobustNSGA2) -> int:
-        """What to keep back for `checked_designs`."""
-        n_designs = 1 if algorithm.problem.n_obj == 1 else algorithm.pop_size
-        limit = call_limit(algorithm.termination)
-        if self.anchors.is_exact:
-            return n_designs * self.anchors.calls_to_list(algorithm.sampler)
-        if limit == math.inf:
-            wanted = max(
-                _CHECK_SHARE * algorithm.sampler.n_calls, 4 * n_designs * MIN_CALLS_PER_DESIGN
-            )
-        else:
-            wanted = _CHECK_SHARE * limit
-        return int(min(max(wanted, _MIN_CHECK_CALLS), n_designs * MAX_CALLS_PER_DESIGN))
+    def _fraction(self, algorithm: RobustNSGA2) -> float:
+        """How far below its target a design must lie, for the check to show that it meets it."""
+        sampler = algorithm.sampler
+        n_builds = self.calls_to_check(algorithm) // calls_for(sampler, _n_designs(algorithm))
+        if sampler.inputs.is_exact(n_builds):
+            return 1.0
+        error = _CHECK_ERROR / math.sqrt(max(n_builds, _MIN_BUILDS))
+        return min(TOLERANCE / (1 + error), _MOST_FRACTION)
 
-    def checked_designs(self, algorithm: RobustNSGA2, best: Population, n_calls: int) -> Population:
+    def calls_to_check(self, algorithm: RobustNSGA2) -> int:
+        """What to keep back for `check_designs`."""
+        sampler, n_designs = algorithm.sampler, _n_designs(algorithm)
+        if self.references.is_exact:
+            return n_designs * self.references.calls_to_list(sampler)
+        wanted = _CHECK_SHARE * call_limit(algorithm.termination)
+        if wanted == math.inf:
+            wanted = max(
+                _CHECK_SHARE * sampler.n_calls, calls_for(sampler, n_designs * _USUAL_BUILDS)
+            )
+        least = _MIN_CHECK_BUILDS * sampler.calls_per_build
+        return int(min(max(wanted, least), calls_for(sampler, n_designs * MAX_BUILDS_PER_DESIGN)))
+
+    def check_designs(self, algorithm: RobustNSGA2, best: Population, n_calls: int) -> Population:
         """As many of `best` as `n_calls` can check, each with its failure rates."""
-        sampler, anchors = algorithm.sampler, self.anchors
-        each = anchors.calls_to_list(sampler) if anchors.is_exact else MIN_CALLS_PER_DESIGN
-        if not anchors.is_ready or n_calls < each:  # every design failed
+        sampler, references = algorithm.sampler, self.references
+        each = (
+            references.calls_to_list(sampler)
+            if references.is_exact
+            else calls_for(sampler, _MIN_BUILDS)
+        )
+        if not references.is_ready or n_calls < each:  # every design failed
             return best
         if len(best) * each > n_calls:
             best = algorithm.survivors(best, n_calls // each)
-        X, G = column(best, "X"), column(best, "G")[:, anchors.columns]
+        X, G = column(best, "X"), column(best, "G")[:, references.columns]
         rng = algorithm.random_state
-        set_notes(best, **check_designs(sampler, anchors, X, G, n_calls, rng, algorithm=algorithm))
+        set_notes(
+            best, **check_designs(sampler, references, X, G, n_calls, rng, algorithm=algorithm)
+        )
         return best
+
+    checked_designs = check_designs
+
+
+def _n_designs(algorithm: RobustNSGA2) -> int:
+    """How many the result may have."""
+    return 1 if algorithm.problem.n_obj == 1 else algorithm.pop_size
 
 
 def _leaders(algorithm: RobustNSGA2) -> Any:
