@@ -51,6 +51,7 @@ class Caller:
                 if not self.first_calls.are_over:
                     returned = [name for outcome in done for name in outcome.responses]
                     self.note(points[part], returned, done[-1].reason)
+                    self._try_formulas(points[part], done)
         except KeyboardInterrupt:
             interrupt_all()
             raise
@@ -68,6 +69,11 @@ class Caller:
             waiting = waiting[size:]
         if waiting:
             yield sorted(waiting)
+
+    def _try_formulas(self, points: Points, outcomes: list[Outcome]) -> None:
+        """Raise now, before the rest of the batch is paid, if formulas and responses do not fit."""
+        responses = stack_responses([each.responses for each in outcomes], self._sheet.responses)
+        self._sheet.compute(points.X, points.parameters, responses, points.designs)
 
     def call_all(self, request: Request) -> Batch:
         """One call of a vectorised function, with arrays."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from pymoo_robust.problems.simulator.processes import Interrupted, raise_if_interrupted
 from pymoo_robust.problems.simulator.program import CallFailed, Program
-from pymoo_robust.problems.simulator.spelling import likely_meant, suggestion
+from pymoo_robust.problems.simulator.spelling import likely_meant, most_similar, suggestion
 from pymoo_robust.problems.simulator.user_function import UserFunction
 
 NOTHING_RETURNED = "the call returned no value"
@@ -71,12 +71,18 @@ class Call:
         return Outcome(responses)
 
     def _check_spelling(self, name: str, responses: Mapping[str, Any]) -> None:
-        """A name may be missing from one call, so only a near twin proves it to be misspelt."""
+        """A response may be missing from one call, so it takes more to show a misspelt name."""
         returned = [each for each in responses if isinstance(each, str)]
-        program = self.function.function
-        if isinstance(program, Program) and program.mentions(name):
-            return
-        if likely_meant(name, [each for each in returned if each not in self.needed]):
+        spare = [each for each in returned if each not in self.needed]
+        function, literals = self.function.function, self.function.literals()
+        if name in literals or (isinstance(function, Program) and function.mentions(name)):
+            is_misspelt = name not in literals and name.lower() in map(str.lower, spare)
+        else:
+            is_misspelt = bool(
+                likely_meant(name, [*spare, *(each for each in self.defined if len(each) > 2)])
+                or (literals.issuperset(returned) and most_similar(name, spare))
+            )
+        if is_misspelt:
             raise ValueError(
                 f"the simulator returned no response {name!r}. "
                 + suggestion(name, [*returned, *self.defined])

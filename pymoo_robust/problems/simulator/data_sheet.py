@@ -108,7 +108,8 @@ class DataSheet(Outputs):
                             f"one number of it with a formula, such as {name}.max(axis=1)"
                         )
                     values = values.max(axis=1) if sign > 0 else values.min(axis=1)
-                np.subtract(*((values, offset) if sign > 0 else (offset, values)), out=outputs[i])
+                left, right = (values, offset) if sign > 0 else (offset, values)
+                np.subtract(left, right, out=outputs[i])
         return outputs.T
 
     def breaks_known_limit(
@@ -119,7 +120,7 @@ class DataSheet(Outputs):
         columns = columns[columns >= len(self.objectives)]
         if not len(columns):
             return np.zeros(len(builds), dtype=bool)
-        return (self.compute(builds, parameters, {}, designs)[:, columns] > 0).any(axis=1)
+        return np.asarray((self.compute(builds, parameters, {}, designs)[:, columns] > 0).any(1))
 
     def quantity(self, name: str, designs: np.ndarray) -> np.ndarray:
         """A variable, or a formula that needs no response, (n,), at designs (n, n_var)."""

@@ -1,14 +1,16 @@
 """The named quantities of a simulator, and how its formulas lead from one to another."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real as Number
 from typing import Any
 
 import numpy as np
-from pymoo.core.variable import Binary, Choice, Integer, Variable
+from pymoo.core.variable import Binary, Choice, Integer, Real, Variable
 
 from pymoo_robust.problems.simulator.user_function import UserFunction
+from pymoo_robust.space.space import Space
 
 NOMINAL = "_nominal"
 _MANY_ROWS = 2000  # with fewer, looking for repeated rows costs more than it saves
@@ -79,6 +81,20 @@ class Formulas:
         """A quantity that needs no response, for designs as numbers (n, n_var)."""
         with np.errstate(all="ignore"):
             return Quantities(self, np.asarray(designs, dtype=float), {}, {})[name]
+
+    def build_space(self) -> Space:
+        """The variables, with the formulas that need no response."""
+        variables = self.variables
+        is_mixed = any(isinstance(each, Choice | Binary) for each in variables.values())
+        bounds = [
+            (-np.inf, np.inf) if isinstance(each, Choice | Binary) else each.bounds
+            for each in variables.values()
+        ]
+        xl, xu = np.array(bounds, dtype=float).T
+        real = np.array([isinstance(each, Real) for each in variables.values()])
+        known = {k: partial(self.at_designs, k) for k in self.functions if not self.responses_of(k)}
+        mixed, named = (variables, None) if is_mixed else (None, variables)
+        return Space(xl, xu, real, mixed, named, formulas=known)
 
 
 class Quantities(dict[str, np.ndarray]):

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation
-from pymoo.core.variable import Binary, Choice, Real
 
 from pymoo_robust.evaluation.calling import Answer, AnsweringProblem, Request, named_outputs
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning
@@ -25,7 +23,6 @@ from pymoo_robust.problems.simulator.program import Program
 from pymoo_robust.problems.simulator.spelling import suggestion
 from pymoo_robust.problems.simulator.user_function import UserFunction
 from pymoo_robust.space.arguments import flag
-from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points
 
 if TYPE_CHECKING:
@@ -54,7 +51,8 @@ class Simulator(AnsweringProblem):
             where a limit that needs no response is broken.
         vectorized: `function` takes arrays (n,) for n calls at once, and returns arrays (n,) or
             (n, k).
-        elementwise_runner: One of pymoo's runners, to make the calls of a batch in parallel.
+        elementwise_runner: A pool's `map` or one of pymoo's runners, to make the calls of a batch
+            in parallel. Pickles and copies leave it out.
 
     Attributes:
         design_space: The variables.
@@ -106,7 +104,7 @@ class Simulator(AnsweringProblem):
             called = None if function is None else UserFunction.of(function, "function")
         self.inputs = inputs_of(called, graph)
         check_unused(called, graph, self.inputs, [*objectives, *(side.name for side in sides)])
-        self.design_space = space = _space_of(graph)
+        self.design_space = space = graph.build_space()
         self.data_sheet = DataSheet(graph, objectives, sides, graph.sources(self.inputs), space)
         self._caller = Caller(called, self.inputs, self.data_sheet, space) if called else None
         self._has_warned = False
@@ -120,6 +118,9 @@ class Simulator(AnsweringProblem):
         )
         if not space.takes_dicts:
             self.xl, self.xu = space.xl.copy(), space.xu.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"elementwise_runner": LoopedElementwiseEvaluation()}
 
     @property
     def function(self) -> Callable[..., Any] | None:
@@ -294,17 +295,3 @@ class Simulator(AnsweringProblem):
             "are not reported.",
             FailedEvaluationWarning,
         )
-
-
-def _space_of(graph: Formulas) -> Space:
-    variables = graph.variables
-    is_mixed = any(isinstance(each, Choice | Binary) for each in variables.values())
-    bounds = [
-        (-np.inf, np.inf) if isinstance(each, Choice | Binary) else each.bounds
-        for each in variables.values()
-    ]
-    xl, xu = np.array(bounds, dtype=float).T
-    real = np.array([isinstance(each, Real) for each in variables.values()])
-    known = {k: partial(graph.at_designs, k) for k in graph.functions if not graph.responses_of(k)}
-    mixed, named = (variables, None) if is_mixed else (None, variables)
-    return Space(xl, xu, real, mixed, named, formulas=known)

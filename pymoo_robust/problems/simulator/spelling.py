@@ -3,15 +3,20 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from os.path import commonprefix
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of an error message: the nearest known name, and all of them."""
     known = list(known)
-    close = get_close_matches(str(name), known, n=1, cutoff=0.5)
-    nearest = likely_meant(str(name), known) or next(iter(close), None)
+    nearest = likely_meant(str(name), known) or most_similar(str(name), known)
     listed = ", ".join(map(repr, known[:30])) + (" and more" if len(known) > 30 else "")
     return (f"Did you mean {nearest!r}? " if nearest else "") + f"Known are: {listed or 'none'}"
+
+
+def most_similar(name: str, known: Iterable[str]) -> str | None:
+    """The known name that is most like `name`, if it is at least half the same."""
+    return next(iter(get_close_matches(name, list(known), n=1, cutoff=0.5)), None)
 
 
 def likely_meant(name: str, known: Iterable[str]) -> str | None:
@@ -24,10 +29,9 @@ def _is_slip(a: str, b: str) -> bool:
         return True
     if max(len(a), len(b)) < 4 or re.sub(r"\d", "", a) == re.sub(r"\d", "", b):
         return False  # short names and numbered ones differ by one character on purpose
-    while a and b and a[0] == b[0]:
-        a, b = a[1:], b[1:]
-    while a and b and a[-1] == b[-1]:
-        a, b = a[:-1], b[:-1]
-    if len(a) == len(b) == 1:
-        return False  # and so do stress_x and stress_y
-    return len(a) + len(b) == 1 or (len(a) == 2 and a == b[::-1])
+    start = len(commonprefix([a, b]))
+    end = len(commonprefix([a[start:][::-1], b[start:][::-1]]))
+    x, y = a[start : len(a) - end], b[start : len(b) - end]
+    if len(x) == len(y) == 1:  # so do stress_x and stress_y, or xmax and ymax
+        return start > 1 and end > 0 and (a[start - 1] + a[start] + a[start + 1] + y).isalpha()
+    return len(x) + len(y) == 1 or (len(x) == 2 and x == y[::-1])

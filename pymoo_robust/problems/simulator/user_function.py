@@ -48,6 +48,12 @@ class UserFunction:
         """The arguments to pass: all that are required, and the other ones that are known."""
         return (*self.required, *(name for name in self.optional if name in known))
 
+    def literals(self) -> set[str]:
+        """The texts that stand in the function's own code, such as the keys of its dicts."""
+        constants = getattr(getattr(self.function, "__code__", None), "co_consts", ())
+        groups = (each if isinstance(each, tuple) else (each,) for each in constants)
+        return {each for group in groups for each in group if isinstance(each, str)}
+
     def __deepcopy__(self, memo: dict) -> "UserFunction":
         return self
 

@@ -23,12 +23,34 @@ def counted(responses, name="stress", **options):
     return Simulator(solve, {"a": (0, 1), "b": (0, 1)}, minimize=name, **options), calls
 
 
-@pytest.mark.parametrize(("name", "most"), [("stres", 1), ("Stress", 1), ("stross", 10)])
+@pytest.mark.parametrize(
+    ("name", "most"), [("stres", 1), ("Stress", 1), ("stross", 1), ("stress_max", 10)]
+)
 def test_a_misspelt_response_is_found_with_the_nearest_name(name, most):
     sim, calls = counted(lambda a: {"mass": a, "stress": a}, name)
     with pytest.raises(ValueError, match=f"'{name}'. Did you mean 'stress'"):
         sim.evaluate(X)
     assert len(calls) <= most
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"minimize": "fo"}, "Did you mean 'f0'"),
+        ({"minimize": "c", "formulas": {"c": lambda widht: widht}}, "Did you mean 'width'"),
+        ({"minimize": "c", "formulas": {"c": lambda f0: f0[:, 1]}}, "the formula 'c' raised"),
+    ],
+)
+def test_a_slip_that_needs_a_call_to_show_costs_one(options, message):
+    calls = []
+
+    def solve(width, height):
+        calls.append(width)
+        return {"f0": width}
+
+    with pytest.raises(ValueError, match=message):
+        Simulator(solve, {"width": (0, 1), "height": (0, 1)}, **options).evaluate(X)
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize("sibling", ["stress_y", "stress_x2", "mass"])

@@ -91,7 +91,9 @@ def test_serial_parallel_and_vectorised_calls_agree():
     expected = np.hstack(springs().evaluate(X))
     np.testing.assert_allclose(np.hstack(springs(vectorized=True).evaluate(X)), expected)
     with ProcessPoolExecutor(2) as pool:
-        found = springs(elementwise_runner=pool.map).evaluate(X)
+        sim = springs(elementwise_runner=pool.map)
+        found = sim.evaluate(X)
+    np.testing.assert_equal(pickle.loads(pickle.dumps(sim)).evaluate(X), found)
     np.testing.assert_equal(np.hstack(found), expected)
 
 
