@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymoo_robust.problems.simulator import Program, Simulator
+from pymoo_robust import Program, Simulator
 from tests.simulators import band_pass
 
 MOST_ADDED = 0.010  # seconds a call

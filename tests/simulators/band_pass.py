@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymoo_robust import Uncertainty, Uniform
-from pymoo_robust.problems.simulator import Program, Simulator
-from pymoo_robust.space.variables import Catalogue
+from pymoo_robust import Catalogue, Program, Simulator, Uncertainty, Uniform
 
 RESISTORS = {"R1": (1e3, 1e5), "R2": (1e2, 1e4), "R3": (1e4, 1e6)}
 CAPACITORS = {"C1": (1e-10, 1e-8), "C2": (1e-10, 1e-8)}

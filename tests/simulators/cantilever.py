@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from pymoo_robust import Uncertainty, Uniform
-from pymoo_robust.problems.simulator import Program, Simulator
+from pymoo_robust import Program, Simulator, Uncertainty, Uniform
 
 BOUNDS = {"H": (24.0, 50.0), "h": (14.0, 23.0), "a": (40.0, 140.0), "r": (2.0, 12.0)}  # mm
 LIMIT, P_FAIL = 250.0, 1e-4

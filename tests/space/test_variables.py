@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pymoo_robust.space.variables import Catalogue, Log
+from pymoo_robust import Catalogue, Log
 
 # The tables of IEC 60063. E192 is E96 with the values in between.
 E24 = "10 11 12 13 15 16 18 20 22 24 27 30 33 36 39 43 47 51 56 62 68 75 82 91"

@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymoo.core.variable import Binary, Choice, Integer
 
+from pymoo_robust import Catalogue, Log, Simulator
 from pymoo_robust.evaluation.calling import Request
-from pymoo_robust.problems.simulator import Simulator
-from pymoo_robust.space.variables import Catalogue, Log
 from pymoo_robust.uncertainty.inputs import Points
 
 NAN = np.nan
@@ -249,9 +248,9 @@ def test_a_parameter_that_nothing_takes_is_not_ignored_in_silence():
         (lambda x: {"y": "high"}, "'y' must be a real number"),
         (lambda x: {"y": 1j}, "complex"),
         (lambda x: {"y": [1, 2]}, "vector of 2"),
-        (lambda x: {"y": [1.0] * int(x)}, r"lengths \[2, 3\]"),
+        (lambda x: {"y": [1.0] * int(x)}, r"lengths \[1, 2, 3\]"),
     ],
 )
 def test_a_response_of_the_wrong_kind_is_named(returned, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        Simulator(returned, {"x": (2, 3)}, minimize="y").evaluate([[2], [3]])
+        Simulator(returned, {"x": (2, 3)}, minimize="y").evaluate([[1], [3], [2]])

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from pymoo_robust import Simulator
 from pymoo_robust.evaluation.calling import Request
-from pymoo_robust.problems.simulator import Simulator
 from pymoo_robust.uncertainty.inputs import Points
 
 X = np.random.default_rng(1).random((60, 2))

@@ -17,8 +17,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pymoo_robust import Program, Simulator
 from pymoo_robust.evaluation.calling import Request
-from pymoo_robust.problems.simulator import Program, Simulator
 from pymoo_robust.problems.simulator.output import read_assignments
 from pymoo_robust.problems.simulator.templates import fill
 from pymoo_robust.uncertainty.inputs import Points
@@ -181,7 +181,7 @@ def test_ctrl_c_kills_the_trees_of_all_threads_and_starts_no_more():
     script = f"""
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from pymoo_robust.problems.simulator import Program, Simulator
+from pymoo_robust import Program, Simulator
 signal.signal(signal.SIGINT, signal.default_int_handler)
 program = Program({[*PYTHON, "-c", TREE, "{{x}}"]!r}, directory="runs")
 sim = Simulator(program, dict(x=(0, 1)), minimize="y")

@@ -11,10 +11,8 @@ from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.variable import Choice, Integer
 from pymoo.optimize import minimize
 
-from pymoo_robust import FailedEvaluationWarning
+from pymoo_robust import Catalogue, FailedEvaluationWarning, Log, Simulator
 from pymoo_robust.evaluation.calling import Request
-from pymoo_robust.problems.simulator import Simulator
-from pymoo_robust.space.variables import Catalogue, Log
 from pymoo_robust.uncertainty.inputs import Points
 
 GAUGES = Catalogue.steps(1, 5, 0.5)
