@@ -1,19 +1,28 @@
 """What every algorithm of this package adds to pymoo's: exact checkpoints and a full result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
+import copyreg
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
+from pymoo.parallelization.joblib import JoblibParallelization
 
 from pymoo_robust.algorithms.checks import refuse_adaptive_constraints
 from pymoo_robust.algorithms.result import RobustResult
 from pymoo_robust.notices import collecting
 from pymoo_robust.problems.wrapper import Wrapper, calls_made
 from pymoo_robust.version import __version__
+
+
+def _rebuild_runner(runner: JoblibParallelization) -> tuple[Any, tuple]:
+    return partial(JoblibParallelization, runner.n_jobs, **runner.kwargs), ()
+
+
+# The runner holds the joblib module, which would keep its problem out of every pickle and copy.
+copyreg.pickle(JoblibParallelization, _rebuild_runner)
 
 
 class ResumableAlgorithm(Algorithm):
@@ -30,11 +39,9 @@ class ResumableAlgorithm(Algorithm):
     def _warnings(self) -> list[str]:
         return []
 
-    @contextmanager
-    def keeping_warnings(self) -> Iterator[None]:
+    def keeping_warnings(self) -> AbstractContextManager[None]:
         """The warnings of the block become part of `res.warnings`."""
-        with collecting(self._warnings):
-            yield
+        return collecting(self._warnings)
 
     def setup(self, problem: Problem, **kwargs: Any) -> Any:
         refuse_adaptive_constraints(self)

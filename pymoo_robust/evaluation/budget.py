@@ -155,6 +155,8 @@ class LimitOnCalls(Termination):
 
 def call_limit(termination: Termination, *, n_eval_is_calls: bool = True) -> float:
     """The number of calls at which `termination` is sure to stop a run; inf if there is none."""
+    if type(termination) is MaximumGenerationTermination:  # asked several times a generation
+        return math.inf
     parts = list(_sufficient(termination))
     limits = [part.n for part in parts if isinstance(part, LimitOnCalls)]
     if n_eval_is_calls:

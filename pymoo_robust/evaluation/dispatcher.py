@@ -211,9 +211,10 @@ class Dispatcher:
     def _attempt(self, request: Request, keep_cells: bool) -> tuple[Answer, np.ndarray]:
         """The answer to a request, counted, and the mask of its failures."""
         n, answer = len(request.points), call_problem(self.problem, request)
-        answer = answer._replace(others=by_call(answer.others, n) if keep_cells else {})
+        if answer.others:
+            answer = answer._replace(others=by_call(answer.others, n) if keep_cells else {})
         failed = self._failed(answer, keep_cells)
-        n_made = n - np.count_nonzero(mask_of(answer.skipped, n))
+        n_made = n if answer.skipped is None else n - np.count_nonzero(answer.skipped)
         self.budget.spend(n_made, np.count_nonzero(failed), n_made if request.attempt else 0)
         return answer, failed
 

@@ -18,6 +18,7 @@ from pymoo.core.variable import get
 from pymoo.operators.selection.tournament import TournamentSelection
 
 from pymoo_robust.operators.populations import column, constraint_violations, notes, population_of
+from pymoo_robust.operators.variation import apply_crossover, apply_mutation
 
 _SPARE = 1.1  # a few children too many cost less than a second round to replace duplicates
 _STOCK_DUPLICATE_RULE = vars(DefaultDuplicateElimination())
@@ -53,15 +54,12 @@ class ArrayMating(Mating):
         if X.dtype != float or not self._skips_individuals():
             return super().do(problem, pop, n_offsprings, **kwargs)
         keep_all = type(self.eliminate_duplicates) is NoDuplicateElimination
-        seen = set(map(np.ndarray.tobytes, X))
-        children: list[np.ndarray] = []
+        seen, children = set(_keys(X)), X[:0]
         for _ in range(self.n_max_iterations):
-            n_wanted = _SPARE * (n_offsprings - len(children))
-            for child in self._children(problem, pop, X, n_wanted, kwargs):
-                key = child.tobytes()
-                if keep_all or key not in seen:
-                    seen.add(key)
-                    children.append(child)
+            new = self._children(problem, pop, X, _SPARE * (n_offsprings - len(children)), kwargs)
+            if not keep_all:
+                new = new[_unseen(_keys(new), seen)]
+            children = np.concatenate([children, new])
             if len(children) >= n_offsprings:
                 break
         return population_of(children[:n_offsprings])
@@ -72,12 +70,13 @@ class ArrayMating(Mating):
         rng, n_parents = kwargs["random_state"], self.crossover.n_parents
         n_matings = math.ceil(n_wanted / n_parents)
         parents = X[self.selection._do(problem, pop, n_matings, n_parents, **kwargs).T]
-        crosses = rng.random(n_matings) < get(self.crossover.prob, size=n_matings)
-        crossed = self.crossover._do(problem, parents.copy(), **kwargs)
-        children = np.where(crosses[:, None], crossed, parents).reshape(-1, X.shape[1])
-        mutates = rng.random(len(children)) <= get(self.mutation.prob, size=len(children))
-        mutated = self.mutation._do(problem, children.copy(), **kwargs)
-        return np.where(mutates[:, None], mutated, children)
+        crosses = rng.random(n_matings) < get(self.crossover.prob)
+        crossed = apply_crossover(self.crossover, problem, parents, **kwargs)
+        children = crossed if crosses.all() else np.where(crosses[:, None], crossed, parents)
+        children = children.reshape(-1, X.shape[1])
+        mutates = rng.random(len(children)) <= get(self.mutation.prob)
+        mutated = apply_mutation(self.mutation, problem, children, **kwargs)
+        return mutated if mutates.all() else np.where(mutates[:, None], mutated, children)
 
     def _skips_individuals(self) -> bool:
         duplicates = self.eliminate_duplicates
@@ -93,6 +92,21 @@ class ArrayMating(Mating):
                 and vars(duplicates) == _STOCK_DUPLICATE_RULE
             )
         )
+
+
+def _keys(X: np.ndarray) -> list[bytes]:
+    """The bytes of each row."""
+    return np.ascontiguousarray(X).view(f"V{X.itemsize * X.shape[1]}").ravel().tolist()
+
+
+def _unseen(keys: list[bytes], seen: set[bytes]) -> list[int]:
+    """The first position of each key that is not yet in `seen`, to which it is added."""
+    positions = []
+    for position, key in enumerate(keys):
+        if key not in seen:
+            seen.add(key)
+            positions.append(position)
+    return positions
 
 
 def works_on_arrays(operator: Any, base: type) -> bool:

@@ -21,9 +21,9 @@ def population_of(X: Any) -> Population:
     blank = vars(Individual())
     individuals = list(map(Individual.__new__, repeat(Individual, len(X))))
     for individual, x in zip(individuals, X, strict=True):
-        individual.__dict__ = blank.copy()
+        individual.__dict__ = state = blank.copy()
         # A copy, since a row would keep its whole generation's array alive.
-        individual._X, individual.data, individual.evaluated = x.copy(), {}, set()
+        state["_X"], state["data"], state["evaluated"] = x.copy(), {}, set()
     return np.fromiter(individuals, object, len(individuals)).view(Population)
 
 
