@@ -33,7 +33,7 @@ from pymoo_robust.space.cells import is_blank
 from pymoo_robust.space.labelled_designs import text_variables
 from pymoo_robust.space.labels import did_you_mean
 from pymoo_robust.space.table import Column, Table, warn_of_errors
-from pymoo_robust.space.table_files import check_renaming, is_table, load_table
+from pymoo_robust.space.table_files import check_renaming, is_path, is_table, load_table
 
 _FORMS = (
     "data must be a DataFrame, a path, the calls of an earlier result, a RecordedProblem, a list "
@@ -83,6 +83,8 @@ def read_calls(
             found, n = find_columns(table, layout), len(table)
             if table.labels:
                 _require_columns(table, found, layout, build_bounds, needs_inputs=True)
+            if not n and is_path(data):
+                warn(f"{table.source} has no rows below its header")
         kept = ~_is_empty(found, n)
     rows, misfits = check_cells(found, layout, np.zeros(len(kept), dtype=bool))
     bounds = build_bounds or (layout.space.low, layout.space.high)

@@ -123,5 +123,8 @@ def cells_of(values: Any) -> np.ndarray:
     if isinstance(kind, np.dtype) and kind.kind in "fiubO":
         return np.asarray(values)
     if (plain := getattr(kind, "numpy_dtype", None)) is not None and plain.kind in "fiub":
-        return values.to_numpy(float, na_value=np.nan) if values.hasnans else values.to_numpy(plain)
+        if not values.hasnans:
+            return values.to_numpy(plain)
+        if plain.kind != "b":
+            return values.to_numpy(float, na_value=np.nan)
     return np.fromiter(values, object, len(values))

@@ -9,7 +9,7 @@ import numpy as np
 from pymoo_robust.space.cells import cells_of
 from pymoo_robust.space.labels import did_you_mean, match_labels, select_labels
 from pymoo_robust.space.options import option_index, option_indices
-from pymoo_robust.space.table_files import checked_cells, is_path, load_table
+from pymoo_robust.space.table_files import is_path, load_table
 
 if TYPE_CHECKING:
     from pymoo_robust.space.space import Space
@@ -42,7 +42,8 @@ def read_designs(path: Any, space: "Space") -> Any:
                     )
             designs[name] = column.cells
         else:
-            designs[name] = checked_cells(column, complete=True, is_numeric=True)
+            designs[name] = column.numbers() if column.cells.dtype == object else column.cells
+            column.require_values(designs[name])
     return pd.DataFrame(designs)
 
 

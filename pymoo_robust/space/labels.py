@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -25,7 +26,9 @@ def did_you_mean(name: Any, known: Iterable[Any]) -> str:
 
 def fold(label: Any) -> str:
     """A label without what typing changes: letter case, stray spaces, and "_" for a space."""
-    return "_".join(str(label).replace("\ufeff", "").casefold().split())
+    return "_".join(
+        unicodedata.normalize("NFKC", str(label)).replace("\ufeff", "").casefold().split()
+    )
 
 
 def without_unit(label: Any) -> str | None:

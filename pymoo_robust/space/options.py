@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.space.labels import did_you_mean
+from pymoo_robust.space.cells import readings
+from pymoo_robust.space.labels import did_you_mean, fold
 
 # The texts that pandas.read_csv turns into NaN, and those of pandas' own missing values.
 _READ_AS_MISSING = re.compile(
@@ -83,5 +84,6 @@ def _as_read(value: Any) -> str | None:
 
 
 def _as_typed(value: Any) -> str | None:
-    text = _as_read(value.replace("\u2212", "-") if isinstance(value, str) else value)
-    return text and " ".join(text.casefold().split())
+    numbers = set(readings(value).values()) if isinstance(value, str) else set()
+    text = _as_read(numbers.pop() if len(numbers) == 1 else value)
+    return text and fold(text)

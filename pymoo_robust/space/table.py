@@ -41,6 +41,16 @@ class Column:
         """Floats (n,) with NaN where a value is missing; a word is an error."""
         return to_floats(self.cells, self.where, truths=truths)
 
+    def require_values(self, values: np.ndarray, *, allow_inf: bool = False) -> None:
+        """Raise at the first of this column's converted `values`, (n,), that is NaN or inf."""
+        if values.dtype == object:
+            faulty = np.array(list(map(is_blank, values)), dtype=bool)
+        else:
+            faulty = np.isnan(values) if allow_inf else ~np.isfinite(values)
+        if faulty.any():
+            row = int(np.argmax(faulty))
+            raise ValueError(f"{self.where(row)}; fill in a finite value, or drop the row")
+
     def error_rows(self) -> list[int]:
         """The rows that hold a spreadsheet's error, such as #DIV/0!."""
         if self.cells.dtype != object:

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymoo_robust.space.cells import cells_of, is_blank, is_error
+from pymoo_robust.space.files.columns import holds_numbers
+from pymoo_robust.space.files.headers import Expected
+from pymoo_robust.space.files.reading import read_file
 from pymoo_robust.space.labels import did_you_mean, is_unnamed, match_labels
 from pymoo_robust.space.table import Column, Table, warn_of_errors
 
@@ -39,6 +42,7 @@ def read_table(
     columns: Mapping[Any, Any] | None = None,
     complete: bool = True,
     text: Iterable[Any] = (),
+    allow_inf: bool = False,
 ) -> "pd.DataFrame":
     """A path or a DataFrame as a new DataFrame, without a saved index or columns of remarks.
 
@@ -51,6 +55,7 @@ def read_table(
             `known` names is there, only their columns are checked. If False, missing values are
             NaN, and a warning counts the errors such as #DIV/0!.
         text: The names whose cells are labels, so that "007" stays text, and may be blank.
+        allow_inf: An infinite value is no error in a complete table.
     """
     import pandas as pd
 
@@ -67,7 +72,10 @@ def read_table(
         return frame if table.index is None else frame.set_axis(table.index)
     checked = [i for i in found.values() or range(len(labels)) if labels[i] not in text]
     cells = {i: column.cells for i, column in enumerate(table.columns)}
-    cells |= {i: checked_cells(table.columns[i], complete) for i in checked}
+    for i in checked:
+        cells[i] = _plain_cells(table.columns[i])
+        if complete:
+            table.columns[i].require_values(cells[i], allow_inf=allow_inf)
     if not complete:
         warn_of_errors([table.columns[i] for i in checked])
     return pd.DataFrame(cells, index=table.index).set_axis(labels, axis=1)
@@ -88,8 +96,6 @@ def load_table(
     check_renaming(columns)
     columns = columns or {}
     if is_path(source):
-        from pymoo_robust.space.sheets import Expected, read_file
-
         own = [heading for heading, name in columns.items() if name in text]
         table = read_file(source, what, Expected([*known, *columns], [*text, *own]))
     else:
@@ -152,21 +158,11 @@ def _from_memory(source: Any, what: str) -> Table:
     return Table(what, [label for label, _ in items], columns, index)
 
 
-def checked_cells(column: Column, complete: bool, is_numeric: bool = False) -> np.ndarray:
-    """A file's column as numbers or as text, with NaN where missing unless it must be complete."""
+def _plain_cells(column: Column) -> np.ndarray:
+    """A file's column as numbers or as text, with NaN where a value is missing."""
     cells = column.cells
-    if (
-        is_numeric
-        or cells.dtype != object
-        or any(isinstance(cell, float) for cell in cells.tolist())
-    ):
-        cells = column.numbers() if cells.dtype == object else cells
-        missing = ~np.isfinite(cells)
-    else:
-        missing = np.array([is_blank(cell) or is_error(cell) for cell in cells], dtype=bool)
-        cells = np.where(missing, np.nan, cells)
-    if complete and missing.any():
-        raise ValueError(
-            f"{column.where(int(np.argmax(missing)))}; fill in a finite value, or drop the row"
-        )
-    return cells
+    if cells.dtype != object:
+        return cells
+    if holds_numbers(cells):
+        return column.numbers()
+    return np.where([is_blank(cell) or is_error(cell) for cell in cells], np.nan, cells)

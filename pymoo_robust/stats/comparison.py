@@ -10,7 +10,7 @@ import pandas as pd
 from pymoo_robust.stats.digits import telling_digits
 from pymoo_robust.stats.grouping import holm
 from pymoo_robust.stats.options import check_choice, positive_count, significance_level
-from pymoo_robust.stats.scores import Scores, read_scores
+from pymoo_robust.stats.scores import Scores, TidyTable, read_scores
 from pymoo_robust.stats.summaries import SUMMARIES, centre_and_spread, ranks_by_centre
 from pymoo_robust.stats.table import Table
 from pymoo_robust.stats.univariate import rank_sum, smallest_pvalue
@@ -81,7 +81,7 @@ class ComparisonTable(Table):
 
 
 def comparison_table(
-    df: pd.DataFrame,
+    df: TidyTable,
     indicators: Mapping[str, str],
     *,
     baseline: Any = None,
@@ -96,8 +96,8 @@ def comparison_table(
     worse and ≈ if neither. Below the problems come the counts of the marks and the average ranks.
 
     Args:
-        df: One row a run, with columns `problem`, `algorithm`, `run` and the scores. A failed
-            run may score inf, or -inf where larger is better.
+        df: A DataFrame or a path, with one row a run and the columns `problem`, `algorithm`, `run`
+            and the scores. A failed run may score inf, or -inf where larger is better.
         indicators: Maps each score column to "min" or "max"; each gets a block of rows.
         baseline: The algorithm to test the others against; by default the first in `df`.
         alpha: The significance level.

@@ -10,13 +10,13 @@ import pandas as pd
 from pymoo_robust.stats import grouping
 from pymoo_robust.stats.ensembles import ENSEMBLES
 from pymoo_robust.stats.options import check_choice
-from pymoo_robust.stats.scores import read_scores
+from pymoo_robust.stats.scores import TidyTable, read_scores
 from pymoo_robust.stats.summaries import ranks_by_centre
 from pymoo_robust.stats.univariate import anderson_darling, kolmogorov_smirnov
 
 
 def dsc_ranking(
-    df: pd.DataFrame,
+    df: TidyTable,
     indicators: Mapping[str, str],
     *,
     ensemble: str | None = None,
@@ -32,8 +32,8 @@ def dsc_ranking(
     and a warning says so.
 
     Args:
-        df: One row a run, with columns `problem`, `algorithm`, `run` and the scores. A failed
-            run may score inf, or -inf where larger is better.
+        df: A DataFrame or a path, with one row a run and the columns `problem`, `algorithm`, `run`
+            and the scores. A failed run may score inf, or -inf where larger is better.
         indicators: Maps each score column to "min" or "max".
         ensemble: How to merge the ranks of several indicators: "average" (their mean),
             "hierarchical" (most first places, then most second places, and so on) or "entropy"

@@ -12,7 +12,7 @@ from scipy import stats
 
 from pymoo_robust.stats.grouping import holm
 from pymoo_robust.stats.options import check_choice, significance_level
-from pymoo_robust.stats.scores import read_scores
+from pymoo_robust.stats.scores import TidyTable, read_scores
 from pymoo_robust.stats.summaries import SUMMARIES, ranks_by_centre
 from pymoo_robust.stats.table import PrintsAsTable, Table
 
@@ -122,7 +122,7 @@ class FriedmanRanking(PrintsAsTable):
 
 
 def friedman_ranking(
-    df: pd.DataFrame,
+    df: TidyTable,
     indicators: Mapping[str, str],
     *,
     alpha: float = 0.05,
@@ -137,9 +137,9 @@ def friedman_ranking(
     the number of problems. For two algorithms the p-value is that of the exact sign test.
 
     Args:
-        df: One row a run, with columns `problem`, `algorithm`, `run` and the scores. One run of
-            each algorithm on each problem is enough. A failed run may score inf, or -inf where
-            larger is better.
+        df: A DataFrame or a path, with one row a run and the columns `problem`, `algorithm`, `run`
+            and the scores. One run of each algorithm on each problem is enough. A failed run may
+            score inf, or -inf where larger is better.
         indicators: Maps one score column to "min" or "max".
         alpha: The significance level, for all pairs together.
         summary: Whether the "mean" or the "median" of the runs is ranked.

@@ -18,7 +18,7 @@ from pymoo_robust.stats.grouping import (
     shared_ranks,
 )
 from pymoo_robust.stats.scaling import scaled_scores
-from pymoo_robust.stats.scores import Scores, read_scores
+from pymoo_robust.stats.scores import Scores, TidyTable, read_scores
 from pymoo_robust.stats.table import PrintsAsTable, Table
 
 # The exact search for the weights can double in time with each further indicator.
@@ -120,7 +120,7 @@ class MultivariateRanking(PrintsAsTable, Mapping[Any, ProblemRanking]):
 
 
 def multivariate_ranking(
-    df: pd.DataFrame,
+    df: TidyTable,
     indicators: Mapping[str, str],
     *,
     alpha: float = 0.05,
@@ -135,7 +135,8 @@ def multivariate_ranking(
     failed run, enters by its ranks.
 
     Args:
-        df: One row a run, with columns `problem`, `algorithm`, `run` and finite scores.
+        df: A DataFrame or a path, with one row a run and the columns `problem`, `algorithm`, `run`
+            and finite scores.
         indicators: Maps each score column, 16 at most, to "min" or "max".
         alpha: The significance level on each problem, shared among all pairs of algorithms.
         n_permutations: For each test. By default 9999, or more if the level needs it.

@@ -1,5 +1,6 @@
 """Reading and checking the tidy DataFrame of scores."""
 
+import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymoo_robust.space.table_files import is_path, read_table
 from pymoo_robust.stats.options import check_choice
 
 KEYS = ["problem", "algorithm", "run"]
 MOST_ALGORITHMS = 2000  # where every pair is tested
+
+TidyTable = pd.DataFrame | str | os.PathLike
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,18 @@ class Scores:
 
 
 def read_scores(
-    df: pd.DataFrame,
+    df: TidyTable,
     indicators: Mapping[str, str],
     *,
     finite: bool = False,
     single_runs: bool = False,
 ) -> Scores:
     """Split `df` by problem and algorithm, or raise an error that names the faulty place."""
+    _check_indicators(indicators)
+    if is_path(df):
+        df = read_table(df, "df", known=[*KEYS, *indicators], text=KEYS, allow_inf=True)
+    if not isinstance(df, pd.DataFrame):
+        raise TypeError(f"df must be a pandas DataFrame or a path, got {type(df).__name__}")
     _check_columns(df, indicators)
     _check_keys(df)
     names = list(indicators)
@@ -104,9 +113,7 @@ def read_scores(
     )
 
 
-def _check_columns(df: pd.DataFrame, indicators: Mapping[str, str]) -> None:
-    if not isinstance(df, pd.DataFrame):
-        raise TypeError(f"df must be a pandas DataFrame, got {type(df).__name__}")
+def _check_indicators(indicators: Mapping[str, str]) -> None:
     if not isinstance(indicators, Mapping):
         raise TypeError(
             "indicators must map columns to 'min' or 'max', as in {'igd': 'min', 'hv': 'max'}, "
@@ -114,6 +121,9 @@ def _check_columns(df: pd.DataFrame, indicators: Mapping[str, str]) -> None:
         )
     if not indicators:
         raise ValueError("indicators is empty; name a column, as in {'igd': 'min'}")
+
+
+def _check_columns(df: pd.DataFrame, indicators: Mapping[str, str]) -> None:
     columns = list(df.columns)
     for name in [*KEYS, *indicators]:
         if name not in columns:

@@ -111,3 +111,11 @@ def test_more_algorithms_than_can_be_paired_are_refused_at_once(rank):
     df = keys.to_frame(False, ["problem", "algorithm", "run"]).assign(igd=1.0)
     with pytest.raises(ValueError, match="2,001 algorithms, but at most 2,000"):
         rank(df, {"igd": "min"})
+
+
+def test_a_file_gives_the_scores_of_its_frame(tmp_path):
+    frame = with_last("igd", np.inf)
+    frame.rename(columns=str.title).to_csv(tmp_path / "scores.csv", sep=";", decimal=",")
+    found, expected = read_scores(tmp_path / "scores.csv", IGD), read_scores(frame, IGD)
+    assert found.algorithms == expected.algorithms
+    np.testing.assert_equal(found.losses, expected.losses)

@@ -84,7 +84,7 @@ class SeparableProblem(Problem):
 
     def _radius(self) -> np.ndarray:
         perturbation = simplified(self.perturbation)
-        is_uniform = isinstance(perturbation, Uniform) and perturbation.size_function is None
+        is_uniform = isinstance(perturbation, Uniform) and not perturbation.depends_on_design
         if not is_uniform or perturbation.multiplicative:
             raise ValueError(
                 f"{self.name()} has an exact MEOF only under additive Uniform offsets of a fixed "

@@ -18,6 +18,22 @@ _UNIT = re.compile(rf"\[.*\]|\(.*\)|(?:(?:{_SYMBOL})(?:\^?-?\d|[²³])?[ */·.]?
 _NEAR_NUMBER = re.compile(r"[-+−<>~]?[.,]?\d(?!/)|O[.,]\d")
 
 
+class Expected(NamedTuple):
+    """The headings that the reader of a table knows, and those of them that hold labels."""
+
+    known: Sequence[Any]
+    text: Sequence[Any]
+
+    def knows(self, heading: Any) -> bool:
+        return _is_among(heading, self.known)
+
+    def may_need(self, heading: Any) -> bool:
+        return not self.known or self.knows(str(heading).partition("[")[0]) or self.knows(heading)
+
+    def is_text(self, heading: Any) -> bool:
+        return _is_among(heading, self.text)
+
+
 class Header(NamedTuple):
     """Where a table lies in the first rows of a sheet.
 
@@ -43,9 +59,7 @@ def find_header(rows: Sequence[Row], known: Iterable[Any], source: str) -> Heade
         numeric = _numeric_columns(rows)
         best = _by_shape(rows, numeric, source)
     if best is None:
-        start = next(
-            (i for i, row in enumerate(rows) if _has_number(row) and not _is_title(row, numeric)), 0
-        )
+        start = next((i for i, row in enumerate(rows) if not _is_title(row, numeric)), 0)
         return Header(None, start, numeric, 0)
     numeric, start = _numeric_columns(rows[best + 1 :]), best + 1
     for i in range(start, len(rows)):
@@ -56,7 +70,23 @@ def find_header(rows: Sequence[Row], known: Iterable[Any], source: str) -> Heade
     return Header(best, start, numeric, max(counts))
 
 
-def heading_of(cell: Any, column: int) -> Any:
+def headings_of(rows: Sequence[Row], header: Header, width: int) -> list[Any]:
+    """One for each column. As in pandas, a blank one is "Unnamed: 2"; no header gives 0, 1, 2."""
+    if header.row is None:
+        return list(range(width))
+    cells = [_uncommented(cell, i) for i, cell in enumerate(rows[header.row])]
+    numbers = [str(cell) for cell in cells if cell != ""]
+    if numbers == list(map(str, range(len(numbers)))):
+        cells = [cell if cell == "" else int(cell) for cell in cells]
+    cells += [""] * (width - len(cells))
+    return [f"Unnamed: {i}" if cell == "" else cell for i, cell in enumerate(cells)]
+
+
+def _is_among(heading: Any, names: Sequence[Any]) -> bool:
+    return not {fold(heading), fold(without_unit(heading) or heading)}.isdisjoint(map(fold, names))
+
+
+def _uncommented(cell: Any, column: int) -> Any:
     """A header's cell without the "#" that `numpy.savetxt` and solvers put before the first."""
     if not isinstance(cell, str):
         return cell
@@ -81,7 +111,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _count_known(row: Row, names: set[str]) -> int:
-    texts = [heading_of(cell, i) for i, cell in enumerate(row) if isinstance(cell, str) and cell]
+    texts = [_uncommented(cell, i) for i, cell in enumerate(row) if isinstance(cell, str) and cell]
     count = len(names & {fold(each) for text in texts for each in (text, without_unit(text) or "")})
     return 0 if count == 1 and _has_number(row) else count  # a title such as "temp, 27"
 
@@ -98,28 +128,27 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 
 
 def _is_title(row: Row, numeric: list[int]) -> bool:
-    """Text, or a word with a number such as "Batch, 7" where a row of the table has more."""
-    n_numbers = sum(bool(readings(cell)) for cell in row)
-    if not n_numbers or str(_filled(row)[0]).startswith("#") and is_word(_filled(row)[0]):
+    """Text, a comment, or a word with a number, such as "Batch, 7", where the table has more."""
+    n_numbers, cells = sum(bool(readings(cell)) for cell in row), _filled(row)
+    if not n_numbers or str(cells[0]).startswith("# "):
         return True
-    return n_numbers < len(numeric) and (is_heading(_filled(row)[0]) or len(_filled(row)) == 1)
+    return n_numbers < len(numeric) and (is_heading(cells[0]) or len(cells) == 1)
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
-    cells = _filled(_at(row, numeric))
-    words = list(filter(is_heading, cells))
+    """Whether the row below a header has words for numbers: a unit, or one in every column."""
+    words = list(filter(is_heading, _at(row, numeric)))
     if not words or any(readings(cell) and cell not in ("1", 1) for cell in row):
-        return len(cells) == len(numeric) > 1 and set(cells) == {"-"} and not words
-    is_full = len(words) == len(numeric) > 1
-    return (
-        is_full
-        or all(_UNIT.fullmatch(word) for word in words)
-        or (
-            len(words) > 1
-            and any(_UNIT.fullmatch(word) for word in words)
-            and len(words) == len(cells)
-        )
-    )
+        return False
+    return any(map(_UNIT.fullmatch, words)) or len(words) == len(numeric) > 1
+
+
+def _heads_numbers(row: Row, numeric: list[int]) -> bool:
+    cells = _at(row, numeric)
+    # A saved index has no heading, and R writes a header that is one cell short.
+    cells = cells[1:] if len(cells) > 1 and cells[0] == "" else cells
+    cells = cells[:-1] if len(cells) > 1 and 1 < len(row) == numeric[-1] else cells
+    return all(map(is_heading, cells)) and not _has_number(row)
 
 
 def _by_shape(rows: Sequence[Row], numeric: list[int], source: str) -> int | None:
@@ -128,21 +157,14 @@ def _by_shape(rows: Sequence[Row], numeric: list[int], source: str) -> int | Non
         return widths.index(max(widths))
     found: list[int] = []
     for i, row in enumerate(rows):
-        cells = _at(row, numeric)
-        # A saved index has no heading, and R writes a header that is one cell short.
-        cells = cells[1:] if len(cells) > 1 and cells[0] == "" else cells
-        cells = cells[:-1] if len(cells) > 1 and len(row) == numeric[-1] else cells
-        if all(map(is_heading, cells)) and not _has_number(row):
+        is_pair = len(_filled(row)) == 2 and is_heading(_filled(row)[0])
+        if _heads_numbers(row, numeric):
             found.append(i)
         elif not found and _is_numbering(rows, i, source):
             return i
-        elif not _is_title(row, numeric) and (
-            found or len(_filled(row)) > 2 or not is_heading(_filled(row)[0])
-        ):
+        elif not (_is_title(row, numeric) or (is_pair and not found)):
             break
-    while len(found) > 1 and all(
-        _UNIT.fullmatch(cell) for cell in _filled(_at(rows[found[-1]], numeric))
-    ):
+    while len(found) > 1 and all(map(_UNIT.fullmatch, _filled(_at(rows[found[-1]], numeric)))):
         found.pop()
     return found[-1] if found else None
 

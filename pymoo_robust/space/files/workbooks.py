@@ -1,6 +1,7 @@
 """From an xlsx workbook to rows of cells, with openpyxl."""
 
 import io
+import unicodedata
 import warnings
 import zipfile
 from contextlib import closing
@@ -65,4 +66,6 @@ def _sheets(openpyxl: Any, content: bytes, *, values: bool) -> dict[str, Rows]:
 def _content(cell: Any) -> Any:
     if cell.value is None and cell.data_type == "str":  # a formula that gave empty text
         return ""
-    return cell.value.strip() if isinstance(cell.value, str) else cell.value
+    if isinstance(cell.value, str):
+        return unicodedata.normalize("NFC", cell.value.strip())
+    return cell.value

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -40,7 +41,7 @@ def decode_text(content: bytes, source: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\x00" not in text:
-            return _plain_line_ends(text)
+            return unicodedata.normalize("NFC", _plain_line_ends(text))
     raise ValueError(
         f"{source} is not text in UTF-8, UTF-16 or Windows-1252; save it as CSV UTF-8 or as xlsx"
     )
@@ -56,8 +57,9 @@ def split_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
     """The stripped cells of each row, empty rows included, so that they count as in a sheet."""
     if delimiter == SPACES:
         for line in _lines(text):
-            cells = _SPACED_CELL.findall(re.sub(r"^\s*[#%]\s+", "#", line))
-            yield [quoted or bare for quoted, bare in cells]
+            content, is_comment = re.subn(r"^\s*(#|%)\s", "", line)
+            cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(content)]
+            yield [f"# {cells[0]}", *cells[1:]] if is_comment and cells else cells
         return
     reader = csv.reader(_lines(text, _END), delimiter=delimiter, skipinitialspace=True)
     number = 0
@@ -85,13 +87,17 @@ def find_delimiter(text: str, source: str) -> tuple[str, str]:
     """The delimiter, and the text with any `sep=` line emptied."""
     if declared := _SEP_LINE.match(text):
         return declared[1], text[declared.end() :]
+    faults = []
     for delimiter in _DELIMITERS:
         try:
             sample = list(islice(split_rows(text, delimiter, source), N_SAMPLED))
-        except ValueError:
+        except ValueError as error:
+            faults.append(error)
             continue
         if _is_table([row for row in sample if any(row)], delimiter):
             return delimiter, text
+    if faults:
+        raise faults[0]
     return "\t", text  # one column
 
 
