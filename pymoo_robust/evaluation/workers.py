@@ -5,13 +5,14 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from typing import Any
 
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.calling import Answer, Relay, Request, checked_problem, split_outputs
+from pymoo_robust.evaluation.calling import Answer, Relay, Request, checked_problem, tell_callback
 from pymoo_robust.evaluation.remote_call import RemoteCall, read_result
 from pymoo_robust.uncertainty.inputs import Points
 
@@ -21,6 +22,10 @@ _WAKE_SECONDS = 0.1  # on Windows, Ctrl-C is heard only between two waits
 
 class Recorder(Relay):
     """A relay that keeps calls. It stays in this process, while its problem goes to the workers."""
+
+    def calling(self) -> AbstractContextManager[None]:
+        """The block within which the inner problem is called."""
+        raise NotImplementedError
 
     def look_up(self, request: Request) -> Answer | None:
         """The kept answer for one point, or None once it is clear that a new one can be saved."""
@@ -72,18 +77,30 @@ class Workers:
         self._layers = [checked_problem(problem)]
         while isinstance(self._layers[-1], Recorder):
             self._layers.append(self._layers[-1].problem)
+        self._is_simulator = hasattr(self._layers[-1], "answer_from")
         self._open: set[_Call] = set()  # submitted, and not handed over
         self._answered: deque[tuple[_Call, Answer]] = deque()
         self._errors: deque[tuple[_Call | None, BaseException]] = deque()
         self._has_news = threading.Event()
 
     def __enter__(self) -> "Workers":
+        with ExitStack() as blocks:
+            for layer in self._layers:
+                if isinstance(layer, Recorder):
+                    blocks.enter_context(layer.calling())
+            blocks.push(self._close)
+            self._blocks = blocks.pop_all()
         return self
 
-    def __exit__(self, kind: type | None, *details: Any) -> None:
+    def __exit__(self, *details: Any) -> None:
+        self._blocks.__exit__(*details)
+
+    def _close(self, kind: type[BaseException] | None, *details: Any) -> None:
         self._cancel_waiting()
         if kind is None:
             self._raise_first_error()
+        elif issubclass(kind, KeyboardInterrupt) and self._is_simulator:
+            self._layers[-1].interrupt()  # Ctrl-C does not reach the programs of other threads
 
     @property
     def n_running(self) -> int:
@@ -183,19 +200,19 @@ class Workers:
         ended = list(self._answered.copy())
         for call, answer in ended:
             try:
-                self._tell_callbacks(call, answer)
-            except BaseException as error:  # a callback may stop the run, but loses it no answer
+                self._tell_problem(call, answer)
+            except BaseException as error:  # this may stop the run, but loses it no answer
                 self._errors.append((None, error))
         for call, _ in ended:
             self._answered.popleft()
             self._open.discard(call)
         return [(call.key, answer) for call, answer in ended]
 
-    def _tell_callbacks(self, call: _Call, answer: Answer) -> None:
+    def _tell_problem(self, call: _Call, answer: Answer) -> None:
         for layer in reversed(self._layers[: len(call.passed) + 1]):
-            if layer.callback is not None:
-                outputs = zip("FGH", split_outputs(layer, answer.values), strict=True)
-                layer.callback(call.request.points.X, {**answer.others, **dict(outputs)})
+            tell_callback(layer, call.request, answer)
+        if self._is_simulator and call.future is not None:
+            self._layers[-1].observe(call.request, answer)  # a copy of it may have made the call
 
     def _cancel_waiting(self) -> None:
         for call in list(self._open):

@@ -1,9 +1,9 @@
 """A problem that keeps every call on disk, and answers repeats from there."""
 
-import json
 import os
-from collections.abc import Iterable
-from datetime import datetime, timezone
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,24 +14,19 @@ from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 from pymoo_robust.evaluation.calling import Answer, Request, call_problem, innermost
 from pymoo_robust.evaluation.workers import Recorder
 from pymoo_robust.notices import warn
-from pymoo_robust.problems.records.database import Call, Calls, Database
-from pymoo_robust.problems.records.frame import frame_of
-from pymoo_robust.problems.records.identity import differences, identity_of, settings_of
-from pymoo_robust.problems.records.json_values import (
-    as_column,
-    as_json,
-    decoded_designs,
-    encoded_designs,
-    encoded_parameters,
-    plain,
-)
-from pymoo_robust.problems.records.nearby import Key, Nearby
+from pymoo_robust.problems.records.changes import ChangeWatch, check_ignore
+from pymoo_robust.problems.records.database import Database
+from pymoo_robust.problems.records.identity import has_responses, identity_of
+from pymoo_robust.problems.records.json_values import changes_as_float
+from pymoo_robust.problems.records.store import CallStore
 from pymoo_robust.space.arguments import whole_number
-from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.inputs import Points
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TRANSIENT = ("_watch", "_store")
+_LABELS = "labels of further outputs"  # a keyword from `evaluate` to `do`; no user's has spaces
 
 
 class RecordedProblem(Recorder):
@@ -42,14 +37,16 @@ class RecordedProblem(Recorder):
     Recorded answers count towards a run's budget like new ones.
 
     Args:
-        problem: The nominal problem. Its public attributes can be read through the record.
+        problem: The nominal problem. Its public attributes can be read and set through the record.
+            Of a `Simulator` only the responses are kept, so its limits, objectives, formulas and
+            bounds are free to change.
         path: The file, which is created if need be. One of another problem is refused.
         version: Your name for the state of the simulator. Change it with the simulator, and a
             file of the old one is refused.
         batch_size: The most calls to make between two saves. By default an elementwise problem
             without a runner is saved after each call, and any other after each batch.
-        ignore: Attributes of the problem that have no effect on its outputs, such as a counter.
-            A change in any other, or in the code of "_evaluate", brings a warning.
+        ignore: Attributes, methods or globals of the problem that have no effect on its outputs,
+            such as the name of a log file. A change in any other brings a warning.
 
     Example:
         >>> import tempfile
@@ -80,13 +77,9 @@ class RecordedProblem(Recorder):
             raise TypeError(f"version must be text or a whole number, got {version!r}")
         self.version = None if version is None else str(version)
         self.batch_size = None if batch_size is None else whole_number("batch_size", batch_size)
-        self.ignore = (ignore,) if isinstance(ignore, str) else tuple(ignore)
-        known = settings_of(innermost(problem))
-        if unknown := [n for n in self.ignore if n not in known and not hasattr(problem, n)]:
-            raise ValueError(f"ignore names {unknown}, but {problem.name()} has {list(known)}")
-        self._space = Space.of(problem)
+        self.ignore = check_ignore(innermost(problem), ignore)
         self._n_new = self._n_reused = 0
-        self.path = path
+        self._open(path)
 
     @property
     def path(self) -> Path:
@@ -95,21 +88,25 @@ class RecordedProblem(Recorder):
 
     @path.setter
     def path(self, path: str | os.PathLike[str]) -> None:
+        self._open(path)
+
+    def _open(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be the name of a file, got {path!r}")
         problem = innermost(self.problem)
-        identity = identity_of(problem, self._space, self.version)
-        database = Database(Path(path).expanduser().resolve(), identity)
-        settings = {k: v for k, v in settings_of(problem).items() if k not in self.ignore}
-        if changes := differences(database.prepare(settings), settings):
-            warn(
-                f"{problem.name()} has changed since {database.path} was begun: "
-                f"{'; '.join(changes)}. If that changes its outputs, the recorded answers are "
-                "wrong: stop, and choose another path. If not, name what changed in ignore=[...]",
-                stacklevel=3,
-            )
-        self._database = database
-        self._earlier: Nearby | None = None
+        database = Database(Path(path).expanduser().resolve(), identity_of(problem, self.version))
+        watch = ChangeWatch(problem, database, self.ignore)
+        watch.open_file()
+        vars(self).update(_database=database, _watch=watch, _store=CallStore(problem, database))
+
+    # No pickle holds these two, so a loaded or copied record makes them when it needs them.
+    @cached_property
+    def _watch(self) -> ChangeWatch:
+        return ChangeWatch(innermost(self.problem), self._database, self.ignore)
+
+    @cached_property
+    def _store(self) -> CallStore:
+        return CallStore(innermost(self.problem), self._database)
 
     @property
     def elementwise_runner(self) -> Any:
@@ -132,19 +129,20 @@ class RecordedProblem(Recorder):
         return self._n_reused
 
     def to_frame(self) -> "pd.DataFrame":
-        """Every call in the file, oldest first.
+        """Every call in the file, oldest first, as a table that `data=` takes.
 
-        The columns are the variables, the parameters, f1, ..., g1, ..., h1, ..., any further
-        outputs, and then attempt, failed, error, caller and finished.
+        The columns are the variables, the parameters, f1, ..., g1, ..., h1, ... or a simulator's
+        responses, any further outputs, and then attempt, failed, error, caller and finished.
         """
-        with self._database.opened() as calls:
-            return frame_of(list(calls), innermost(self.problem), self._space)
+        return self._store.to_frame()
 
     def forget_failures(self) -> int:
         """Delete the calls that failed, so that they are made again, and give their number."""
-        self._earlier = None
-        with self._database.opened() as calls:
-            return calls.delete_failed()
+        return self._store.delete_failed()
+
+    def calls_of(self, run_name: str) -> Points:
+        """The points that algorithms of this `run_name` paid for: first attempts, oldest first."""
+        return self._store.paid_by(run_name)[0]
 
     def substituted(self, planned: Points, learnt: Points, run_name: str) -> Points:
         """`planned`, with each point that would cost a call swapped for one that is paid for.
@@ -152,90 +150,64 @@ class RecordedProblem(Recorder):
         This is for an algorithm that can learn from any point. The substitutes are the oldest
         calls of algorithms with this `run_name` that are neither `learnt` nor planned.
         """
-        keys = self._keys(Request(planned))
-        with self._database.opened() as calls:
-            found = {key: self._found(calls, key, with_errors=True) for key in keys}
-            spare = dict.fromkeys(calls.first_attempts_of(run_name))
-        for key in [*self._keys(Request(learnt)), *(call.key for call in found.values() if call)]:
-            spare.pop(key, None)
-        if spare:  # a learnt point may have been answered from a call within rounding of it
-            near = Nearby(self._keys(Request(learnt)))
-            spare = dict.fromkeys(key for key in spare if near.find(key) is None)
-        unpaid = [row for row, key in enumerate(keys) if found[key] is None]
-        if not (unpaid and spare):
-            return planned
-        for row, key in zip(unpaid, spare, strict=False):
-            keys[row] = key
-        rows = [json.loads(key.parameters) for key in keys]
-        return Points(
-            decoded_designs([key.x for key in keys], self._space),
-            {k: np.array([row[k] for row in rows], v.dtype) for k, v in planned.parameters.items()},
-        )
+        return self._store.substitute(planned, learnt, run_name)
 
     def answer(self, request: Request) -> Answer:
         if isbox(request.points.X):
-            warn(
-                f"calls of {self.name()} that autograd differentiates are not recorded",
-                stacklevel=2,
-            )
-            return call_problem(self.problem, request)
-        keys = self._keys(request)
-        calls = self._recorded(keys, with_errors=bool(request.catch))
-        missing = list({key: row for row, key in enumerate(keys) if key not in calls}.values())
-        others = {key: json.loads(call.others) for key, call in calls.items()}
-        size = self._calls_between_saves(request) or max(1, len(missing))
-        for start in range(0, len(missing), size):
-            rows = missing[start : start + size]
-            for call, further in self._paid_for(request.part(rows), [keys[row] for row in rows]):
-                calls[call.key], others[call.key] = call, further
-        self._n_reused += len(keys) - len(missing)
-        values = np.array([json.loads(calls[key].outputs) for key in keys], float)
-        names = dict.fromkeys(name for further in others.values() for name in further)
-        return Answer(
-            values.reshape(len(keys), self.n_obj + self.n_constr),
-            {name: as_column([others[key].get(name) for key in keys]) for name in names},
-            next((calls[key].error for key in keys if calls[key].error), None),
-        )
+            answer = call_problem(self.problem, request)
+            warn(f"calls of {self.name()} that autograd differentiates are not recorded")
+            return answer
+        store, keys = self._store, self._store.keys(request)
+        calls, unstored = store.find(keys, with_raised=bool(request.catch)), {}
+        missing = list({k: row for row, k in enumerate(keys) if k and k not in calls}.values())
+        if missing:
+            caller = _caller_of(request)
+            with self.calling():
+                self._prepare_to_save()
+                size = self._calls_between_saves(request) or len(missing)
+                for rows in (missing[i : i + size] for i in range(0, len(missing), size)):
+                    answer = call_problem(self.problem, request.part(rows))
+                    made = request.points[rows], [keys[row] for row in rows], answer
+                    self._n_new += len(rows)
+                    new, lost = store.add(*made, caller, wait=True)
+                    calls.update(new)
+                    unstored.update(lost)
+        else:
+            self._watch.check()
+        self._n_reused += len(keys) - keys.count(None) - len(missing)
+        return store.answer(request.points, [key and calls[key] for key in keys], unstored)
 
     def look_up(self, request: Request) -> Answer | None:
-        is_kept = self._recorded(self._keys(request), with_errors=bool(request.catch))
-        return self.answer(request) if is_kept else None
+        (key,) = self._store.keys(request)
+        calls = self._store.find([key], with_raised=bool(request.catch))
+        if key is not None and not calls:
+            self._prepare_to_save()
+            return None
+        self._n_reused += len(calls)
+        return self._store.answer(request.points, [key and calls[key]], {})
 
     def save(self, request: Request, answer: Answer, caller: str) -> None:
-        self._saved(self._keys(request), answer, caller)
+        self._store.add(request.points, self._store.keys(request), answer, caller, wait=False)
+        self._n_new += 1
+        self._watch.note_late_call()
 
-    def calls_of(self, run_name: str) -> Points:
-        """The points that algorithms of this `run_name` paid for: first attempts, oldest first."""
-        with self._database.opened() as calls:
-            keys = list(dict.fromkeys(calls.first_attempts_of(run_name)))
-        rows = [json.loads(key.parameters) for key in keys]
-        names = dict.fromkeys(name for row in rows for name in row)
-        parameters = {name: as_column([row.get(name) for row in rows]) for name in names}
-        return Points(decoded_designs([key.x for key in keys], self._space), parameters)
+    @contextmanager
+    def calling(self) -> Iterator[None]:
+        try:
+            with self._watch.calling():
+                yield
+        except Exception:
+            if has_responses(innermost(self.problem)):
+                with suppress(OSError, ValueError):
+                    self._store.delete_if_all_failed()
+            raise
+        self._database.take_in_unsaved()
 
-    def _keys(self, request: Request) -> list[Key]:
-        if len(request.points) == 0:
-            return []
-        given = request.kwargs if innermost(self.problem).requires_kwargs else {}
-        shared = {name: value for name, value in given.items() if name != "algorithm"}
-        designs = encoded_designs(request.points.X, self._space)
-        parameters = encoded_parameters(request.points, shared)
-        return [Key(*texts, request.attempt) for texts in zip(designs, parameters, strict=True)]
-
-    def _recorded(self, keys: list[Key], with_errors: bool) -> dict[Key, Call]:
-        with self._database.opened() as calls:
-            found = {key: self._found(calls, key, with_errors) for key in dict.fromkeys(keys)}
-            if None in found.values():
-                calls.require_writable()
-        return {key: call for key, call in found.items() if call is not None}
-
-    def _found(self, calls: Calls, key: Key, with_errors: bool) -> Call | None:
-        if call := calls.find(key, with_errors=with_errors):
-            return call
-        # Read before the first new call, so that a run's own close points stay apart.
-        self._earlier = self._earlier or Nearby(each.key for each in calls)
-        near = self._earlier.find(key)
-        return calls.find(near, with_errors=with_errors) if near else None
+    def _prepare_to_save(self) -> None:
+        """Wait for the file, or fail, before a call is paid for."""
+        with self._database.opened(write=True) as tables:
+            if not self._watch.migrate(tables):
+                tables.require_writable()
 
     def _calls_between_saves(self, request: Request) -> int | None:
         problem = innermost(self.problem)
@@ -245,39 +217,43 @@ class RecordedProblem(Recorder):
             is_serial = bool(request.catch and request.attempt)
         return self.batch_size or (1 if is_serial else None)
 
-    def _paid_for(self, request: Request, keys: list[Key]) -> list[tuple[Call, dict[str, Any]]]:
-        """Make these calls and save them. Each comes with its further outputs, as returned."""
-        answer = call_problem(self.problem, request)
-        algorithm = request.kwargs.get("algorithm")
-        caller = "" if algorithm is None else type(algorithm).__name__
-        return self._saved(keys, answer, getattr(algorithm, "run_name", caller))
+    def evaluate(
+        self,
+        X: Any,
+        *args: Any,
+        return_values_of: list[str] | None = None,
+        return_as_dictionary: bool = False,
+        **kwargs: Any,
+    ) -> Any:
+        """pymoo's `evaluate`, but further outputs such as the job id "0012" stay as they were."""
+        if has_responses(innermost(self.problem)):
+            X = innermost(self.problem).read_designs(X)
+        widths = {"F": 1, "G": self.n_ieq_constr, "H": self.n_eq_constr}
+        names = return_values_of or [name for name, width in widths.items() if width]
+        labels: dict[str, np.ndarray] = {}
+        kwargs |= {"return_values_of": names, "return_as_dictionary": True, _LABELS: labels}
+        out = super().evaluate(X, *args, **kwargs)
+        is_single = isinstance(X, Mapping) or (np.ndim(X) == 1 and np.asarray(X).dtype != object)
+        out |= {name: column[0] if is_single else column for name, column in labels.items()}
+        if return_as_dictionary:
+            return out
+        return out[names[0]] if len(names) == 1 else tuple(out[name] for name in names)
 
-    def _saved(
-        self, keys: list[Key], answer: Answer, caller: str
-    ) -> list[tuple[Call, dict[str, Any]]]:
-        finished = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
-        failed = (~np.isfinite(answer.values).all(axis=1)).tolist()
-        raised = np.isnan(answer.values).all(axis=1).tolist()
-        made = []
-        for row, (key, values) in enumerate(zip(keys, answer.values.tolist(), strict=True)):
-            further = {
-                name: column[row] if column.shape[:1] == (len(keys),) else column[()]
-                for name, column in answer.others.items()
-            }
-            texts = as_json(values), as_json(_storable(further))
-            error = answer.error if raised[row] else None
-            made.append((Call(*key, *texts, failed[row], error, caller, finished), further))
-        with self._database.opened() as calls:
-            calls.add(call for call, _ in made)
-        self._n_new += len(made)
-        for name in answer.others:  # only now, since a warning may be set to raise
-            if any(name not in json.loads(call.others) for call, _ in made):
-                warn(
-                    f'out["{name}"] of {self.name()} is not made of numbers and text, so it is '
-                    "not recorded, and a repeated call will lack it",
-                    stacklevel=2,
-                )
-        return made
+    def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
+        labels = kwargs.pop(_LABELS, {})
+        out = super().do([X] if isinstance(X, Mapping) else X, return_values_of, *args, **kwargs)
+        labels.update((k, v) for k, v in out.items() if k != "X" and changes_as_float(v))
+        return out
+
+    def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
+        if has_responses(simulator := innermost(self.problem)):
+            # It passes on no algorithm, whose name the file keeps.
+            run = {name: kwargs[name] for name in kwargs.keys() & {"algorithm"}}
+            simulator.evaluate_designs(
+                lambda request: self.answer(Request(request.points, run)), X, out, kwargs
+            )
+        else:
+            super()._evaluate(X, out, *args, **kwargs)
 
     def pareto_front(self, *args: Any, **kwargs: Any) -> Any:
         return self.problem.pareto_front(*args, **kwargs)
@@ -291,21 +267,28 @@ class RecordedProblem(Recorder):
             raise AttributeError(f"'RecordedProblem' object has no attribute {name!r}")
         return getattr(self.problem, name)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_made = "_database" in vars(self)
+        if is_made and not (name[0] == "_" or name in vars(self) or hasattr(type(self), name)):
+            setattr(self.problem, name, value)  # where it is read from, and where calls use it
+        elif is_made and name in ("problem", "version", "ignore"):
+            given = {key: vars(self)[key] for key in ("problem", "version", "batch_size", "ignore")}
+            checked = vars(RecordedProblem(path=self.path, **given | {name: value}))
+            vars(self).update({key: checked[key] for key in (name, "_database", *_TRANSIENT)})
+        else:
+            super().__setattr__(name, value)
+
     def __deepcopy__(self, memo: dict) -> "RecordedProblem":
         # A copy of the inner problem would lose its worker pool.
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self), problem=memo.get(id(self.problem), self.problem))
+        twin, problem = object.__new__(type(self)), memo.get(id(self.problem), self.problem)
+        state = vars(self) if problem is self.problem else self.__getstate__()
+        vars(twin).update(state, problem=problem)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_earlier": None}
+        return {k: v for k, v in vars(self).items() if k not in _TRANSIENT}
 
 
-def _storable(outputs: dict[str, Any]) -> dict[str, Any]:
-    kept = {}
-    for name, value in outputs.items():
-        try:
-            kept[str(name)] = plain(value)
-        except TypeError:
-            continue
-    return kept
+def _caller_of(request: Request) -> str:
+    algorithm = request.kwargs.get("algorithm")
+    return "" if algorithm is None else getattr(algorithm, "run_name", type(algorithm).__name__)

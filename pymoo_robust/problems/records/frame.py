@@ -1,59 +1,35 @@
-"""Recorded calls as a table."""
+"""Recorded calls as a table, in the form that `data=` reads."""
 
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pymoo.core.problem import Problem
 
-from pymoo_robust.problems.records.database import Call
-from pymoo_robust.problems.records.identity import keyword_defaults
-from pymoo_robust.problems.records.json_values import as_column, decoded_designs
-from pymoo_robust.space.space import Space
+from pymoo_robust.evaluation.call_columns import name_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_TIME = len("2000-01-01T00:00:00.000")  # what follows says that it is UTC
 
-def frame_of(calls: Sequence[Call], problem: Problem, space: Space) -> "pd.DataFrame":
-    """One row a call. Where two columns would share a name, the lesser says what it is."""
+
+def frame_of(parts: Mapping[str, Mapping[Any, Any]], stored: Mapping[str, Any]) -> "pd.DataFrame":
+    """One row a call, from the problem's columns by their kind, and the columns of the file."""
     import pandas as pd
 
-    X = decoded_designs([call.x for call in calls], space)
-    variables = {
-        name: pd.Series([x[name if space.variables else i] for x in X])
-        for i, name in enumerate(space.names)
+    finished = np.array([text[:_TIME] for text in stored["finished"]], "datetime64[ms]")
+    call = {
+        "attempt": np.array(stored["attempt"], int),
+        "failed": np.array(stored["failed"], bool),
+        "error": np.array(stored["error"], object),
+        "caller": np.array(stored["caller"], object),
+        "finished": pd.to_datetime(finished.astype("datetime64[ns]"), utc=True),
     }
-    widths = {"f": problem.n_obj, "g": problem.n_ieq_constr, "h": problem.n_eq_constr}
-    names = [f"{letter}{i + 1}" for letter, width in widths.items() for i in range(width)]
-    values = np.array([json.loads(call.outputs) for call in calls], float).reshape(-1, len(names))
-    outputs = dict(zip(names, values.T, strict=True))
-    parameters = _by_name([call.parameters for call in calls], keyword_defaults(problem))
-    parts: dict[str, Mapping[Any, Any]] = {
-        "variable": variables,
-        "parameter": parameters,
-        "output": outputs,
-        "further output": _by_name([call.others for call in calls], {}),
-        "call": {
-            "attempt": [call.attempt for call in calls],
-            "failed": np.array([call.failed for call in calls], bool),
-            "error": [call.error for call in calls],
-            "caller": [call.caller for call in calls],
-            "finished": pd.to_datetime([call.finished for call in calls], utc=True),
-        },
-    }
-    columns: dict[Any, Any] = {}
-    for kind, part in parts.items():
-        for name, column in part.items():
-            if isinstance(column, list):
-                numbers = as_column(column)
-                column = numbers if numbers.ndim == 1 else list(numbers)
-            columns[f"{name} ({kind})" if name in columns else name] = column
-    return pd.DataFrame(columns).infer_objects()
-
-
-def _by_name(texts: list[str], defaults: Mapping[str, Any]) -> dict[str, list[Any]]:
-    rows = list(map(json.loads, texts))
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: [row.get(name, defaults.get(name)) for row in rows] for name in names}
+    columns = name_columns({**parts, "call": call})
+    cells = {name: list(each) if each.ndim > 1 else each for name, each in columns.items()}
+    frame = pd.DataFrame(cells)
+    for name, column in columns.items():
+        # pandas would round a large integer that stands beside a float.
+        if column.dtype == object and pd.api.types.infer_dtype(column) != "mixed-integer-float":
+            frame[name] = frame[name].infer_objects()
+    return frame

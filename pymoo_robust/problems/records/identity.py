@@ -1,32 +1,31 @@
-"""What a record knows of its problem, as values that JSON can hold."""
+"""What must agree for a file to be a problem's. Any other change brings only a warning."""
 
-import hashlib
-import inspect
+import json
 import math
-import re
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from pymoo.core.problem import Problem
-from pymoo.core.variable import Choice
 
+from pymoo_robust.fingerprint import fingerprint_of
+from pymoo_robust.fingerprint.texts import digest
 from pymoo_robust.problems.records.json_values import plain
 from pymoo_robust.problems.records.nearby import ROUNDING
 from pymoo_robust.space.space import Space
 
-_MAX_SIZE = 1000  # a longer array or list is data, and is not copied into the record
 _MAX_SHOWN = 80
-_PYMOO_ATTRIBUTES = {*vars(Problem()), "vars"}
+_RESPONSES = "a Simulator"  # no class has this name
 
 
-def identity_of(problem: Problem, space: Space, version: str | None) -> dict[str, Any]:
-    """What must agree for a file to be this problem's."""
-    choices = {
-        str(name): [_label(option) for option in variable.options]
-        for name, variable in (space.variables or {}).items()
-        if isinstance(variable, Choice)
-    }
+def has_responses(problem: Problem) -> bool:
+    """Whether the problem works out its outputs from responses, as a `Simulator` does."""
+    return hasattr(problem, "answer_from")
+
+
+def identity_of(problem: Problem, version: str | None) -> dict[str, Any]:
+    """The identity as values that JSON can hold."""
+    if has_responses(problem):  # its calls go by the names and values of their inputs
+        return {"name": _RESPONSES, "version": version}
+    space = Space.of(problem)
     return {
         "name": problem.name(),
         "version": version,
@@ -34,55 +33,43 @@ def identity_of(problem: Problem, space: Space, version: str | None) -> dict[str
         "real": space.real.tolist(),
         "xl": space.xl.tolist(),
         "xu": space.xu.tolist(),
-        "choices": choices,
+        "choices": {name: list(map(_label, options)) for name, options in _choices(space).items()},
         **{name: int(getattr(problem, name)) for name in ("n_obj", "n_ieq_constr", "n_eq_constr")},
     }
 
 
-def settings_of(problem: Problem) -> dict[str, Any]:
-    """The problem's own attributes, the defaults of its parameters, and a digest of its code."""
-    own = {
-        name: value
-        for name, value in (problem.data | vars(problem)).items()
-        if name not in _PYMOO_ATTRIBUTES and not name.startswith("_")
-    }
-    settings = {}
-    for name, value in (keyword_defaults(problem) | own | {"_evaluate": problem._evaluate}).items():
-        with suppress(TypeError, OSError):  # an object, or code without a source file
-            settings[name] = _setting(value)
-    return settings
-
-
-def _setting(value: Any) -> Any:
-    if inspect.isfunction(value) or inspect.ismethod(value):
-        if str(value.__module__).partition(".")[0] in ("pymoo", "pymoo_robust"):
-            return "built in"
-        code = "".join(re.sub(r"(^|\s)#.*", "", inspect.getsource(value)).split())
-        return f"code {hashlib.sha256(code.encode()).hexdigest()[:8]}"
-    if isinstance(value, list | tuple) and value and all(map(callable, value)):
-        return list(map(_setting, value))
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > _MAX_SIZE:
-        # Unlike a digest, this sum does not depend on the last bits.
-        weighted = np.abs(value.ravel().astype(float)) * np.linspace(1, 2, value.size)
-        return {"shape": list(value.shape), "sum": float(np.nansum(weighted))}
-    if isinstance(value, list | tuple | dict) and len(value) > _MAX_SIZE:
-        raise TypeError("too long to copy")
-    return plain(value)
-
-
-def keyword_defaults(problem: Problem) -> dict[str, Any]:
-    """What each keyword of `_evaluate` is in a call that does not give it."""
-    keywords = inspect.signature(problem._evaluate).parameters.values()
-    return {each.name: each.default for each in keywords if each.default is not each.empty}
-
-
-def differences(recorded: dict[str, Any], present: dict[str, Any]) -> list[str]:
-    """A phrase for each entry that both have and that differs by more than rounding."""
+def contradictions(recorded: dict[str, Any], present: dict[str, Any]) -> list[str]:
+    """A phrase for each entry of the present identity that differs by more than rounding."""
+    names = present if present.keys() <= recorded.keys() else ["name"]
     return [
-        f"{name} was {_short(recorded[name])} and is now {_short(value)}"
-        for name, value in present.items()
-        if name in recorded and not _same(recorded[name], value)
+        f"{name} was {_short(recorded[name])} and is now {_short(present[name])}"
+        for name in names
+        if not _same(recorded[name], present[name])
     ]
+
+
+def option_digest(option: Any) -> str:
+    """What tells an object among the options of a choice from the others."""
+    return digest(json.dumps(fingerprint_of({"option": option}), sort_keys=True))
+
+
+def option_digests(problem: Problem) -> dict[str, list[str]]:
+    """Those of each choice whose options are recorded by their place."""
+    choices = {} if has_responses(problem) else _choices(Space.of(problem))
+    return {name: list(map(option_digest, options)) for name, options in choices.items()}
+
+
+def moved_options(recorded: dict[str, list[str]], present: dict[str, list[str]]) -> list[str]:
+    """A phrase for each choice in which an option has taken the place of another."""
+    return [
+        f"the options of {name} are in another order"
+        for name, old in recorded.items()
+        if any(a != b and b in old for a, b in zip(old, present.get(name, ()), strict=False))
+    ]
+
+
+def _choices(space: Space) -> dict[str, Any]:
+    return {str(space.names[i]): options for i, options in space.options.items()}
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -12,8 +12,8 @@ from pathlib import Path
 from pymoo.optimize import minimize
 from pymoo.parallelization import StarmapParallelization
 
-from pymoo_robust import NSGA2DTI, RecordedProblem
-from tests.problems.records.simulators import Rig
+from pymoo_robust import NSGA2DTI
+from tests.problems.records.simulators import Rig, troubled_record
 
 BATCH = 12
 
@@ -32,4 +32,4 @@ if __name__ == "__main__":
     problem = Rig(die)
     if n_workers > 1:
         problem.elementwise_runner = StarmapParallelization(ThreadPool(n_workers).starmap)
-    run(RecordedProblem(problem, path))
+    run(troubled_record(problem, path))

@@ -4,7 +4,7 @@ import numpy as np
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from pymoo_robust import Uniform
+from pymoo_robust import RecordedProblem, Uniform
 
 
 class Rig(ElementwiseProblem):
@@ -14,15 +14,15 @@ class Rig(ElementwiseProblem):
         shape = {"n_var": 2, "n_obj": 2, "n_ieq_constr": 1, "xl": -2, "xu": 3}
         super().__init__(**shape | options)
         self.perturbation = Uniform(radius=0.1)
-        self._trouble, self._made = trouble, []
+        self.trouble, self._made = trouble, []
 
     @property
     def made(self):
         return self._made
 
     def _evaluate(self, x, out, *args, load=1.0, metal="steel", **kwargs):
-        if self._trouble:
-            self._trouble(len(self._made))
+        if self.trouble:
+            self.trouble(len(self._made))
         out["F"] = [load * (x**2).sum(), ((x - 1) ** 2).sum() + len(metal)]
         out["G"] = 0.2 - x[1]
         self._made.append((*x.tolist(), load, metal))
@@ -34,15 +34,15 @@ class Bench(Problem):
     def __init__(self, trouble=None):
         super().__init__(n_var=2, n_obj=2, n_ieq_constr=1, xl=-2, xu=3)
         self.perturbation = Uniform(radius=0.1)
-        self._trouble, self._made = trouble, []
+        self.trouble, self._made = trouble, []
 
     @property
     def made(self):
         return self._made
 
     def _evaluate(self, X, out, *args, load=1.0, metal="steel", **kwargs):
-        if self._trouble:
-            self._trouble(len(self._made))
+        if self.trouble:
+            self.trouble(len(self._made))
         load, metal = np.broadcast_to(load, len(X)), np.broadcast_to(metal, len(X))
         extra = np.array(list(map(len, metal)))
         out["F"] = np.column_stack([load * (X**2).sum(1), ((X - 1) ** 2).sum(1) + extra])
@@ -88,3 +88,8 @@ class Once:
         if n_finished >= self.n_calls:
             self.n_calls = np.inf
             raise self.error("stopped")
+
+
+def troubled_record(problem, path):
+    """A record that another start may open with no `trouble`, and not be warned."""
+    return RecordedProblem(problem, path, ignore=["trouble"])

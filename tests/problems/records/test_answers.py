@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
+from pymoo.core.problem import ElementwiseProblem, Problem
+from pymoo.core.variable import Integer, Real
 from pymoo.gradient.automatic import AutomaticDifferentiation
 from pymoo.optimize import minimize
 from pymoo.parallelization import StarmapParallelization
@@ -32,7 +33,7 @@ from pymoo_robust import (
     get_problem,
     sensitivity,
 )
-from tests.problems.records.simulators import Bench, Gearbox, Once, Rig
+from tests.problems.records.simulators import Bench, Gearbox, Once, Rig, troubled_record
 
 X = np.array([[1.0, 2.0], [0.5, 0.5], [-1.0, 0.0]])
 both = pytest.mark.parametrize("simulator", [Rig, Bench])
@@ -148,8 +149,57 @@ def test_mixed_variables_and_further_outputs_come_back_as_they_were(path):
         *["width", "teeth", "oil", "mount", "sealed", "f1", "f2", "g1", "h1", "modes", "note"],
         *["attempt", "failed", "error", "caller", "finished"],
     ]
-    assert frame.oil.tolist() == ["it's thin", "0.5", 0.5]
+    assert frame.oil.tolist() == ["it's thin", "text '0.5'", "number 0.5"]
     assert frame["mount"].tolist() == [(3, 4)] * 3
+
+
+@pytest.mark.parametrize(
+    "jobs",
+    [["0012", "4e71234", "7"], [2**60 + 1, 2**60 + 2, 3], [2**63 + 1, -1, 0.5], ["1", 1, "x"]],
+    ids=str,
+)
+def test_job_ids_come_back_as_they_were_given(jobs, path):
+    class Queue(Rig):
+        def _evaluate(self, x, out, *args, **kwargs):
+            super()._evaluate(x, out)
+            out["job"] = jobs[X[:, 0].tolist().index(x[0])]
+
+    for _ in range(2):
+        record = RecordedProblem(Queue(), path)
+        assert record.evaluate(X, return_values_of=["job"]).tolist() == jobs
+        assert record.evaluate(X[0], return_as_dictionary=True)["job"] == jobs[0]
+        assert record.to_frame()["job"].tolist() == jobs
+
+
+def test_large_whole_variables_and_parameters_stay_apart(path):
+    class Seeded(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, seed=0, **kwargs):
+            out["F"] = x["n"] % 10 + seed % 10 / 10
+
+    seeds = [2**60 + 1, 2**60 + 2]
+    for seed in seeds:
+        problem = Seeded(vars={"n": Integer(bounds=(0, 2**61))}, requires_kwargs=True)
+        record = RecordedProblem(problem, path)
+        F = record.evaluate(np.array([{"n": n} for n in seeds]), seed=seed)
+        assert F[:, 0].tolist() == [n % 10 + seed % 10 / 10 for n in seeds]
+    assert record.to_frame()[["n", "seed"]].to_numpy()[1].tolist() == seeds[::-1]
+
+
+def test_no_column_is_taken_for_another_of_its_name(path):
+    class Clashing(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, G=80.0, load=1.0, **kwargs):
+            out["F"], out["G"], out["load"] = 2 * x["f1"], G - 100, 7.0
+
+    problem = Clashing(vars={"f1": Real(bounds=(0, 1))}, n_ieq_constr=1, requires_kwargs=True)
+    (record := RecordedProblem(problem, path)).evaluate(np.array([{"f1": 0.25}]), G=70.5)
+    assert record.to_frame().iloc[0, :6].to_dict() == {
+        "f1": 0.25,
+        "G": 70.5,
+        "load": 1,
+        "f1 (output)": 0.5,
+        "g1": -29.5,
+        "load (further output)": 7,
+    }
 
 
 def test_an_output_that_cannot_be_stored_warns_and_costs_no_call(path):
@@ -192,7 +242,7 @@ def test_retries_reach_the_simulator_and_are_replayed(simulator, path):
 
     expected = run(simulator(Once(5, TimeoutError)))
     for trouble in (Once(5, TimeoutError), None):
-        record = RecordedProblem(simulator(trouble), path)
+        record = troubled_record(simulator(trouble), path)
         res = run(record)
         assert np.array_equal(res.F, expected.F)
         assert res.algorithm.evaluator.n_eval == expected.algorithm.evaluator.n_eval
@@ -204,7 +254,7 @@ def test_retries_reach_the_simulator_and_are_replayed(simulator, path):
 
 
 def test_a_caught_exception_is_no_answer_for_a_caller_that_catches_none(path):
-    record = RecordedProblem(Rig(Once(0, TimeoutError)), path)
+    record = troubled_record(Rig(Once(0, TimeoutError)), path)
     with pytest.warns(FailedEvaluationWarning, match="TimeoutError"):
         RobustProblem(record, n_samples=2, on_failure=Retry(0, catch=TimeoutError)).evaluate(X[0])
     point = record.to_frame().query("failed")[["x1", "x2"]].to_numpy()

@@ -1,14 +1,16 @@
 """Which files a record takes, and that it leaves all others alone."""
 
+import os
 import sqlite3
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 from pymoo.core.variable import Choice
-from pymoo.problems.functional import FunctionalProblem
 
 from pymoo_robust import RecordedProblem
+from pymoo_robust.problems.records.connection import sqlite_uri
 from tests.problems.records.simulators import Bench, Gearbox, Rig
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -62,8 +64,8 @@ def test_a_file_of_another_version_of_the_simulator_is_refused(old, new, path):
 
 def test_a_newer_format_is_refused(path):
     RecordedProblem(Rig(), path).evaluate(X)
-    execute(path, "PRAGMA user_version = 2", "PRAGMA journal_mode = WAL")
-    assert_refused(Rig(), path, "has format 2.*upgrade")
+    execute(path, "PRAGMA user_version = 3", "PRAGMA journal_mode = WAL")
+    assert_refused(Rig(), path, "has format 3.*upgrade")
 
 
 @pytest.mark.parametrize("content", [b"\n", b"x1,x2,f1\n" * 99, b"SQLite format 3\0", bytes(4096)])
@@ -124,43 +126,40 @@ def test_an_empty_file_is_a_new_record(path):
     assert (len(frame), list(frame)[:5]) == (0, ["x1", "x2", "f1", "f2", "g1"])
 
 
-@pytest.mark.parametrize("value", [2.0, np.linspace(1, 2, 5), np.linspace(1, 2, 5000)], ids=np.size)
-def test_a_changed_attribute_warns_unless_it_is_ignored_or_only_rounded(value, path):
-    problem = Rig()
-    problem.span = value
-    RecordedProblem(problem, path)
-    problem.span = value * (1 + 4e-16)
-    RecordedProblem(problem, path)
-    problem.span = value * 1.01
-    RecordedProblem(problem, path, ignore="span")
-    with pytest.warns(UserWarning, match="Rig has changed.*span was"):
-        RecordedProblem(problem, path)
+@pytest.mark.parametrize("n_bytes", [1, 60, 4096])
+def test_a_cut_file_is_refused(n_bytes, path):
+    RecordedProblem(Bench(), path).evaluate(np.linspace([0, 0], [1, 1], 200))
+    path.write_bytes(path.read_bytes()[:-n_bytes])
+    assert_refused(Bench(), path, "calls.sqlite is damaged")
 
 
-def test_changed_code_warns_but_a_comment_does_not(path):
-    def problem(_evaluate):
-        return type("Rig", (Rig,), {"_evaluate": _evaluate})()
-
-    def _evaluate(self, x, out):
-        out["F"] = x + 1
-
-    RecordedProblem(problem(_evaluate), path)
-
-    def _evaluate(self, x, out):
-        # Only a remark.
-        out["F"] = x + 1
-
-    RecordedProblem(problem(_evaluate), path)
-
-    def _evaluate(self, x, out):
-        out["F"] = x - 1
-
-    RecordedProblem(problem(_evaluate), path, ignore=["_evaluate"])
-    with pytest.warns(UserWarning, match="_evaluate was 'code"):
-        RecordedProblem(problem(_evaluate), path)
+@pytest.mark.parametrize("outputs", ["[1.0,2", "[1.0]", "[1,2,3],[4,5,6]"])
+def test_a_damaged_row_is_named_as_damage(outputs, path):
+    (record := RecordedProblem(Bench(), path)).evaluate(X)
+    execute(path, f"UPDATE calls SET outputs = '{outputs}' WHERE id = 1")
+    for read in (record.to_frame, lambda: record.evaluate(X)):
+        with pytest.raises(ValueError, match="calls.sqlite is damaged"):
+            read()
 
 
-def test_other_functions_of_a_functional_problem_warn(path):
-    RecordedProblem(FunctionalProblem(2, [lambda x: x[0]]), path)
-    with pytest.warns(UserWarning, match="objs was"):
-        RecordedProblem(FunctionalProblem(2, [lambda x: x[1]]), path)
+def test_a_folder_is_no_record(tmp_path):
+    with pytest.raises(IsADirectoryError, match="is a folder"):
+        RecordedProblem(Rig(), tmp_path)
+
+
+def test_a_path_with_a_host_is_opened(path):
+    """Linux takes two leading slashes for one, so SQLite's reading of the URI is tested here."""
+    assert sqlite_uri(PureWindowsPath(r"C:\a\b.db"), "mode=rw") == "file:///C:/a/b.db?mode=rw"
+    share = PureWindowsPath("/" + path.as_posix())
+    if os.name == "posix":
+        assert not share.as_uri().startswith("file:///")
+        with closing(sqlite3.connect(sqlite_uri(share, "mode=rwc"), uri=True)) as file:
+            file.execute("CREATE TABLE t (a)")
+        assert path.exists()
+
+
+def test_a_version_that_is_set_later_is_checked(path):
+    record = RecordedProblem(Rig(), path, version=1)
+    with pytest.raises(ValueError, match="version was '1' and is now '2'"):
+        record.version = 2
+    assert record.version == "1"

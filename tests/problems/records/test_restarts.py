@@ -16,7 +16,7 @@ import pymoo_robust
 from pymoo_robust import NSGA2DTI, RecordedProblem, RobustAlgorithm, assess
 from pymoo_robust.study import Study
 from tests.problems.records import killed_run
-from tests.problems.records.simulators import Bench, Once, Rig
+from tests.problems.records.simulators import Bench, Once, Rig, troubled_record
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pymoo_robust.FewNeighboursWarning"),
@@ -61,7 +61,7 @@ def test_a_kill_loses_the_call_in_progress_or_with_a_runner_its_batch(n_workers,
 @every
 def test_starting_again_gives_the_undisturbed_result_and_pays_nothing_twice(kind, path):
     expected = minimize(plain := Bench(), *small(kind), seed=1)
-    first = RecordedProblem(Bench(Once(len(plain.made) // 2)), path)
+    first = troubled_record(Bench(Once(len(plain.made) // 2)), path)
     with pytest.raises(KeyboardInterrupt):
         minimize(first, *small(kind), seed=1)
     res = minimize(second := RecordedProblem(Bench(), path), *small(kind), seed=1)
@@ -101,7 +101,7 @@ def test_assess_goes_on_at_the_call_that_was_interrupted(path):
     judged = partial(assess, X=np.array([[0.0, 0.25], [1, 1]]), n_samples=8)
     expected = judged(plain := Rig())
     with pytest.raises(KeyboardInterrupt):
-        judged(RecordedProblem(Rig(Once(11)), path))
+        judged(troubled_record(Rig(Once(11)), path))
     assert judged(record := RecordedProblem(Rig(), path)).to_frame().equals(expected.to_frame())
     assert record.made == plain.made[11:]
 

@@ -9,7 +9,7 @@ from pymoo.optimize import minimize
 from scipy import stats
 
 from pymoo_robust import CVaR, RecordedProblem, SurrogateNSGA2, Uncertainty, Uniform
-from tests.problems.records.simulators import Gearbox, Once, Rig
+from tests.problems.records.simulators import Gearbox, Once, Rig, troubled_record
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pymoo_robust.PoorResultWarning"),
@@ -31,7 +31,7 @@ def called(algorithm, n_batches):
 
 def test_every_way_of_going_on_after_ctrl_c(path):
     expected = minimize(plain := Rig(), SurrogateNSGA2(5, batch_size=5), ("n_eval", 20), seed=1)
-    interrupted = started(first := RecordedProblem(Rig(Once(17)), path))
+    interrupted = started(first := troubled_record(Rig(Once(17)), path))
     with pytest.raises(KeyboardInterrupt):
         interrupted.run()
     copy = path.with_name("copy.sqlite")
@@ -47,7 +47,7 @@ def test_every_way_of_going_on_after_ctrl_c(path):
 
 def test_a_search_that_plans_other_points_adopts_those_on_disk(path):
     with suppress(KeyboardInterrupt):
-        started(first := RecordedProblem(Rig(Once(17)), path)).run()
+        started(first := troubled_record(Rig(Once(17)), path)).run()
     # Another generator has the effect of other rounding, and from the first point on.
     second = RecordedProblem(Rig(), path)
     algorithm = started(second, budget=24, batch_size=12)
