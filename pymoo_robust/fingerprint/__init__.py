@@ -8,7 +8,7 @@ each of the user's functions to the globals, closure and defaults that it names.
 - the code of installed libraries, apart from the package that holds the problem itself;
 - the inside of a library's object, apart from tables, distributions, splines and the like;
 - a variable that the function itself assigns through `global` or `nonlocal`;
-- the order of a dict's keys, or a change in a number beyond its twelfth digit.
+- the order of a dict's keys, or a change in a number's last digits, from about the eleventh.
 """
 
 from pymoo_robust.fingerprint.comparison import differences, explain, moved_parts

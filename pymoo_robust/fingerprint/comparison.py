@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Collection
 
+from pymoo_robust.fingerprint.rounding import differ_by_rounding, without_sums
 from pymoo_robust.fingerprint.texts import (
     BUILT_IN,
     CODE,
@@ -80,7 +81,7 @@ def differences(
                 # A cache has grown, or there was nothing to try a function on.
                 is_idle = is_state or owner in state or step.endswith("()")
                 if not (is_implied or is_idle or owner in found):
-                    found[path] = f"{path} was {was or 'absent'} and is now {now or 'absent'}"
+                    found[path] = _was_and_is(path, was or "absent", now or "absent")
                 continue
             if not is_state and (phrase := _phrase(path, was, now, kind, is_implied)):
                 found[path] = phrase
@@ -102,7 +103,7 @@ def _phrase(path: str, was: str, now: str, owner_kind: str, is_implied: bool) ->
     if owner_kind == "Generator" and "None" in (was, now):
         return ""  # under NumPy 1, a copy has the same stream but forgets its seed
     if not (was.startswith(CODE) and now.startswith(CODE)):
-        return f"{path} was {was} and is now {now}"
+        return "" if differ_by_rounding(was, now) else _was_and_is(path, was, now)
     old, new = was.split()[1:], now.split()[1:]
     if set(old) & set(new):
         return ""
@@ -110,6 +111,10 @@ def _phrase(path: str, was: str, now: str, owner_kind: str, is_implied: bool) ->
     if len(pythons) > 1 and min(len(old), len(new)) < 2:
         return f"the code of {path} {UNCOMPARABLE}"
     return f"the code of {path} differs"
+
+
+def _was_and_is(path: str, was: str, now: str) -> str:
+    return f"{path} was {without_sums(was)} and is now {without_sums(now)}"
 
 
 def moved_parts(before: Fingerprint, after: Fingerprint) -> list[str]:

@@ -21,6 +21,7 @@ from pymoo_robust.fingerprint.libraries import (
     open_data,
     open_distribution,
 )
+from pymoo_robust.fingerprint.rounding import sums_of
 from pymoo_robust.fingerprint.texts import (
     IMPLIED,
     MAX_ITEMS,
@@ -107,6 +108,8 @@ class Walk:
             else:
                 is_long = len(text) > _MAX_TEXT and not text.startswith(SAME)
                 texts[path] = f"{text[:40]}... #{digest(text)}" if is_long else text
+                if text.startswith("array (") or (is_long and text.startswith("[")):
+                    texts[path] += sums_of(value)
                 if len(parts) > MAX_ITEMS and text.startswith(("dict of", "list of")):
                     folder, folded[path] = path, []
             queue.extend((path + step, part, folder) for step, part in parts)

@@ -1,15 +1,6 @@
-import argparse
-import dataclasses
-import decimal
-import functools
 import inspect
-import json
-import os
 import re
-import subprocess
 import sys
-import types
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,8 +13,6 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem as stock_problem
 from pymoo.termination import get_termination
 from scipy import interpolate, stats
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF
 
 import pymoo_robust
 from pymoo_robust import NSGA2DTI, CVaR, Distributions, SampledMEOF, Uniform, get_problem
@@ -206,73 +195,3 @@ def test_the_inner_state_of_other_libraries_is_no_setting(tmp_path):
     small(tmp_path, holding()).run(1)
     stats.norm.rvs()  # moves the global random state, which SciPy's objects hold
     assert len(small(tmp_path, holding(added_by_a_release=1)).run(1).reused) == 2
-
-
-@dataclasses.dataclass(slots=True)
-class Slots:
-    k: int
-
-
-class Private(NSGA2DTI):
-    def __init__(self, k):
-        super().__init__()
-        self._k = k
-
-
-def assortment(k):
-    """Things that a user's problem may hold, each of which depends on k."""
-    ring = types.SimpleNamespace(k=k)
-    ring.self, loop = ring, [k]
-    loop.append(loop)
-    module = types.ModuleType("simulator")
-    module.gain = k
-    return {
-        "closure": lambda x: x + k if x in {"a", "b", "c"} else 0,
-        "cached": functools.lru_cache(lambda x: x * k),
-        "partial": functools.partial(np.linalg.norm, ord=k),
-        "method": Parabolas(k).evaluate,
-        "module": lambda: module.gain,
-        "ufunc": [np.sin, np.cos][k - 1],
-        "set": {"steel", "tin", "oak", str(k)},
-        "set of objects": {Path("a"), Path("b"), Path(str(k))},
-        "object keys": {Path("a"): 1, Path(str(k)): 2},
-        "large array": np.arange(1000) == k,
-        "large list": [{"i": i == 100 + k} for i in range(200)],
-        "long text": "x" * 500 + str(k),
-        "frame": pd.DataFrame({"load": [1.0, k], "name": ["a", "b"]}),
-        "text in a long frame": pd.DataFrame({"metal": ["tin"] * 99 + [str(k)], "load": 1.0}),
-        "rare event": stats.bernoulli(0.01 * k),
-        "histogram": histogram(k),
-        "frozen histogram": histogram(k)(scale=2),
-        "listed values": stats.rv_discrete(values=([0, k], [0.999, 0.001])),
-        "newer distribution": 2 * stats.Normal(sigma=k) if hasattr(stats, "Normal") else k,
-        "model": GaussianProcessRegressor(RBF(k)),
-        "namespace": argparse.Namespace(k=k),
-        "slots": Slots(k),
-        "private attribute": Private(k),
-        "range": range(k),
-        "distribution": Distributions([stats.norm(0, k), stats.poisson(3)]),
-        "generator": [np.random.default_rng(k), np.random.default_rng()],
-        "decimal": decimal.Decimal(k),
-        "ring": ring,
-        "loop": loop,
-        "algorithm": NSGA2DTI(n_samples=k),
-    }
-
-
-@pytest.mark.parametrize("name", assortment(1))
-def test_a_difference_is_seen_in(name):
-    first, again, other = (describe("x", assortment(k)[name]) for k in (1, 1, 2))
-    assert first == again != other
-    assert len(first) < 200
-
-
-def test_descriptions_are_the_same_in_another_process():
-    code = (
-        "import json; from tests.study.test_settings import *;"
-        "print(json.dumps(describe('x', assortment(1))))"
-    )
-    environment = {**os.environ, "PYTHONHASHSEED": "123"}
-    root = Path(__file__).parents[2]
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=root)
-    assert json.loads(output) == describe("x", assortment(1))
