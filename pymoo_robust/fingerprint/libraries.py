@@ -29,7 +29,7 @@ _WORKER_MODULES = (
 )
 # The attributes that define an object, by the start of its module's name.
 _DEFINING = {
-    "scipy.interpolate": "x y c t k tck grid values points d kernel method _kind fill_value _data",
+    "scipy.interpolate": "x y c t k tck grid values points d kernel method _kind fill_value _eval_args",
     "numpy.polynomial": "coef domain window",
     "numpy": "coeffs",
 }

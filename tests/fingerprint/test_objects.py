@@ -44,19 +44,19 @@ def triangle(k):
 
     class Ramp:
         __make_distribution_version__ = "1.16.0"
-        parameters, support = {}, (0, 1)
+        parameters, support = {"top": (0, 9)}, (0, 1)
 
-        def pdf(self, x):
+        def pdf(self, x, top):
             return (k + 1) * x**k
 
-        def cdf(self, x):
+        def cdf(self, x, top):
             return x ** (k + 1)
 
-        def icdf(self, p):
+        def icdf(self, p, top):
             return p ** (1 / (k + 1))
 
     # Binomial came with the release in which make_distribution takes such a class.
-    return stats.make_distribution(Ramp())() if hasattr(stats, "Binomial") else k
+    return stats.make_distribution(Ramp())(top=1) if hasattr(stats, "Binomial") else k
 
 
 def assortment(k):

@@ -3,6 +3,7 @@
 import re
 import sys
 
+import joblib
 import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -16,7 +17,8 @@ from pymoo_robust.problems.simulator.simulator import Simulator
 from pymoo_robust.space.variables import Catalogue, Log
 from pymoo_robust.study import SettingsChangedError
 from pymoo_robust.study.probes import fixed_designs
-from pymoo_robust.uncertainty.measures import MVaR, Yield
+from pymoo_robust.uncertainty.joint_bounds import MVaR
+from pymoo_robust.uncertainty.yields import Yield
 from tests.fingerprint.test_objects import triangle
 from tests.study.cases import TOTAL, small
 
@@ -123,7 +125,8 @@ def test_a_program_is_known_by_its_template_and_not_by_its_folder(tmp_path, n_jo
         problem = Simulator(program, {"width": (1, 2)}, minimize=["stress", "width"])
         return study(tmp_path / "runs", problem, NSGA2(2), probes=1)
 
-    assert solved("here", 3).run(n_jobs).finished
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert solved("here", 3).run(n_jobs).finished
     run = solved("moved", 3).results()["P", "A", 1]
     np.testing.assert_allclose(run.F[:, 0], 3 / run.X[:, 0])
     with pytest.raises(SettingsChangedError, match="solve.py"):

@@ -46,7 +46,7 @@ def test_a_killed_study_resumes_to_the_same_table(tmp_path, undisturbed):
     assert_frame_equal(study.score(INDICATORS), undisturbed, check_exact=True)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
 def test_two_workers_give_the_same_table(tmp_path, undisturbed, backend):
     study = mixed_bag(tmp_path)
     with joblib.parallel_config(backend=backend):
@@ -90,7 +90,7 @@ def test_dask_gives_the_same_table_without_a_shared_disk(tmp_path, undisturbed, 
     assert tmp_path.name not in opened
 
 
-@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "dask"])
 def test_a_worker_that_dies_costs_only_its_run(tmp_path, backend, request):
     if backend == "dask":
         request.getfixturevalue("dask_client")
