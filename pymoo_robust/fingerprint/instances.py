@@ -10,6 +10,7 @@ import inspect
 import sys
 from collections.abc import Mapping
 from enum import Enum
+from pathlib import Path
 from types import FunctionType, MemberDescriptorType
 from typing import Any
 
@@ -17,7 +18,7 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
 from pymoo_robust.fingerprint.code import IsUsers, module_of, names_in
-from pymoo_robust.fingerprint.texts import BUILT_IN, Implied, Parts, plain_text
+from pymoo_robust.fingerprint.texts import BUILT_IN, Implied, Parts, digest, plain_text
 
 # What decides no result: caches, runners, displays, and the seed, which a study replaces.
 _NOT_OF_PROBLEMS = {
@@ -28,8 +29,12 @@ _NOT_OF_PROBLEMS = {
     "func_ps",
 }
 _NOT_OF_ALGORITHMS = {"seed", "output", "display", "verbose", "save_history", "executor"}
-# A wrapper's estimator holds the samples that its settings give.
-_NOT_OF_OURS = {"Wrapper": {"estimator"}, "RecordedProblem": {"path", "batch_size", "ignore"}}
+# What only follows from an object's settings, or says where its calls are kept.
+_NOT_OF_OURS = {
+    "Wrapper": {"estimator"},
+    "Simulator": {"data_sheet", "design_space"},
+    "RecordedProblem": {"path", "batch_size", "ignore"},
+}
 _NOT_BEHAVIOUR = {"__repr__", "__str__", "_calc_pareto_front", "_calc_pareto_set", "_abc_impl"}
 _OF_NAMED_TUPLES = {"__new__", "__getnewargs__", "__replace__", "_asdict", "_make", "_replace"}
 _KEPT_AS = {"corners": "corner_columns", "data": "earlier"}  # arguments under other names
@@ -93,18 +98,28 @@ def attributes(value: Any, is_users: IsUsers) -> Parts:
         # Of the private attributes, only those that the user's own methods name are theirs.
         names = {name for name in names if name[0] != "_" or name in used}
     defaults = _constructor_defaults(cls)
+    is_internal = public_name(cls).startswith(BUILT_IN) and not isinstance(value, Problem)
     for name in sorted((names | defaults.keys()) - _not_settings(cls)):
         is_cache = isinstance(getattr(cls, name, None), functools.cached_property)
         if is_cache or not hasattr(value, name):
             continue
         held = getattr(value, name)
-        if name in defaults:
+        if name == "earlier" and name in defaults:
+            held = _with_contents(held)
+        if name in defaults and not is_internal:
             is_chosen = not _is_default(held, defaults[name])
         elif isinstance(value, Problem) and "pymoo_robust" not in foreign:
             is_chosen = name not in _PYMOO_PROBLEM
         else:
             is_chosen = not foreign or name in used
         yield f".{name}", held if is_chosen else Implied(held)
+
+
+def _with_contents(data: Any) -> Any:
+    """A file of earlier data is known by what it holds, wherever it lies."""
+    if isinstance(data, Path) and data.is_file():
+        return f"file #{digest(data.read_bytes())}"
+    return data
 
 
 def _not_settings(cls: type) -> set[str]:

@@ -12,6 +12,7 @@ from pymoo.core.result import Result
 from pymoo.core.variable import Choice
 from pymoo.optimize import minimize
 
+from pymoo_robust.algorithms.result import RobustResult
 from pymoo_robust.algorithms.surrogate.calls import Calls
 from pymoo_robust.evaluation.budget import call_limit
 from pymoo_robust.evaluation.meter import metered
@@ -20,6 +21,7 @@ from pymoo_robust.problems.wrapper import calls_made, unwrapped
 Stored = tuple[dict[str, Any], dict[str, np.ndarray]]  # values for JSON, and arrays of numbers
 _OUTPUTS = ("F", "G", "H", "CV")
 _NOT_NOTES = {"X", *_OUTPUTS, "F_kind", "data", "history", "opt", "pop", "perturbation"}
+_COUNTED_HERE = ("warnings", "n_calls", "n_failed")
 _TIMES = ("start_time", "end_time", "exec_time")
 _PER_DESIGN = ("F_stderr", "F_nominal", "n_neighbours", "p_feasible")
 
@@ -86,6 +88,10 @@ class Run(Result):
     def __repr__(self) -> str:
         return f"<Run: {0 if self.X is None else len(self.X)} designs, {self.n_calls:,} calls>"
 
+    def to_frame(self, problem: Problem) -> pd.DataFrame:
+        """One row a design, in the names, units and signs of the problem that was solved."""
+        return RobustResult(self, problem=problem).to_frame()
+
 
 def make_run(seed: int, problem: Problem, algorithm: Algorithm, termination: Any) -> Stored:
     """Call `minimize`, and take its result apart."""
@@ -107,7 +113,10 @@ def make_run(seed: int, problem: Problem, algorithm: Algorithm, termination: Any
 def _take_apart(result: Result) -> Stored:
     algorithm, problem = result.algorithm, result.problem
     n = 0 if result.F is None else len(np.atleast_2d(result.F))
-    widths = problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr, 1
+    has_pop = result.pop is not None and len(result.pop) > 0
+    pop_F = result.pop.get("F").astype(float) if has_pop else np.empty(0)
+    n_columns = pop_F.shape[1] if pop_F.ndim == 2 else problem.n_obj  # a yield adds one
+    widths = n_columns, problem.n_ieq_constr, problem.n_eq_constr, 1
     arrays = {
         name: np.asarray(getattr(result, name), float).reshape(n, -1) if n else np.empty((0, width))
         for name, width in zip(_OUTPUTS, widths, strict=True)
@@ -115,8 +124,8 @@ def _take_apart(result: Result) -> Stored:
     # pymoo drops the first axis of a lone single-objective design.
     X = [result.X] if np.ndim(result.F) == 1 else result.X
     designs = {"X": X if n else np.empty((0, max(problem.n_var, 0)))}
-    if result.pop is not None and len(result.pop):
-        designs["pop_X"], arrays["pop_F"] = result.pop.get("X"), result.pop.get("F").astype(float)
+    if has_pop:
+        designs["pop_X"], arrays["pop_F"] = result.pop.get("X"), pop_F
 
     facts = {
         "F_kind": getattr(result, "F_kind", None),
@@ -138,7 +147,7 @@ def _notes(result: Result, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """What else the result says, in plain values; arrays of numbers or text go into `arrays`."""
     notes: dict[str, Any] = {}
     for name, value in vars(result).items():
-        if name in _NOT_NOTES or name[0] == "_" or name in _TIMES:
+        if name in _NOT_NOTES or name[0] == "_" or name in (*_TIMES, *_COUNTED_HERE):
             continue
         if value is None:
             notes[name] = None
@@ -183,10 +192,23 @@ def put_together(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     for name in {"X", "pop_X"} & facts.keys():
         setattr(run, name, np.array(facts[name], dtype=object))
     if facts.get("has_calls"):
-        given: Any = {name: np.array(values) for name, values in run.calls.items()}
-        parameters = {name: np.array(values) for name, values in run.calls["parameters"].items()}
-        run.calls = Calls(**given | {"parameters": parameters, "variables": run.calls["variables"]})
+        run.calls = _calls_from(run.calls)
     return run
+
+
+def _calls_from(stored: dict[str, Any]) -> Calls:
+    def columns(named: dict[str, Any], dtype: Any = None) -> dict[str, np.ndarray]:
+        nothing = [None] * len(stored["batch"])  # such a list is stored as one None
+        return {name: np.array(nothing if v is None else v, dtype) for name, v in named.items()}
+
+    readers: dict[str, Any] = {
+        "variables": list,
+        "reasons": tuple,
+        "parameters": columns,
+        "responses": columns,
+        "cells": lambda kinds: {kind: columns(named, object) for kind, named in kinds.items()},
+    }
+    return Calls(**{k: readers.get(k, np.array)(v) for k, v in stored.items() if v is not None})
 
 
 def restore_choices(run: Run, problem: Problem) -> None:

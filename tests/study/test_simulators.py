@@ -5,6 +5,7 @@ import sys
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.variable import Choice
@@ -12,13 +13,9 @@ from pymoo.optimize import minimize
 from scipy import stats
 
 import pymoo_robust as pr
-from pymoo_robust.problems.simulator.program import Program
-from pymoo_robust.problems.simulator.simulator import Simulator
-from pymoo_robust.space.variables import Catalogue, Log
+from pymoo_robust import Catalogue, Log, MVaR, Program, Simulator, Yield
 from pymoo_robust.study import SettingsChangedError
 from pymoo_robust.study.probes import fixed_designs
-from pymoo_robust.uncertainty.joint_bounds import MVaR
-from pymoo_robust.uncertainty.yields import Yield
 from tests.fingerprint.test_objects import triangle
 from tests.study.cases import TOTAL, small
 
@@ -42,6 +39,10 @@ def beam(function=bend, **changed):
 
 def dti(**options):
     return pr.NSGA2DTI(6, **{"perturbation": BOX, "n_samples": 4, **options})
+
+
+def progressive(**options):
+    return pr.ProgressiveNSGA2(6, perturbation=BOX, **options)
 
 
 def cornered(load):
@@ -79,20 +80,20 @@ def test_probes_are_designs_of_the_simulator():
 
 def test_choices_come_back_as_the_options_themselves(tmp_path):
     def shaped(width, section):
-        return {"stress": section[0] / width}
+        return {"stress": section(width)}
 
-    variables = {"width": (1, 2), "section": Choice(options=[range(1, 3), range(2, 4)])}
+    variables = {"width": (1, 2), "section": Choice(options=[np.sin, np.cos])}
     made = study(tmp_path, Simulator(shaped, variables, minimize=["stress", "width"]), dti())
     assert made.run(1).finished
-    assert {type(x["section"]) for x in made.results()["P", "A", 1].X} == {range}
+    assert {x["section"] for x in made.results()["P", "A", 1].pop_X} == {np.sin, np.cos}
 
 
 @pytest.mark.parametrize(
     ("make", "values", "named", "n_columns"),
     [
         (cornered, (1100.0, 1200.0), "1100", 2),
-        (lambda share: dti(constraints=Yield(share)), (0.0, 0.5), "at_least", 3),
-        (lambda alpha: dti(measure=MVaR(alpha)), (0.5, 0.75), "alpha", 2),
+        (lambda share: progressive(constraints=Yield(share)), (0.0, 0.5), "at_least", 3),
+        (lambda alpha: progressive(measure=MVaR(alpha)), (0.5, 0.75), "alpha", 2),
     ],
     ids=["corners", "Yield", "MVaR"],
 )
@@ -104,6 +105,9 @@ def test_it_runs_as_in_minimize_is_reused_and_is_checked(tmp_path, make, values,
     np.testing.assert_array_equal(run.F, plain.F)
     np.testing.assert_array_equal(run.X, plain.X)
     assert (run.F.shape[1], run.n_calls) == (n_columns, plain.algorithm.evaluator.n_eval)
+    frame = run.to_frame(problem)
+    assert ("yield" in frame) == (n_columns == 3)
+    pd.testing.assert_frame_equal(frame, plain.to_frame()[list(frame)])
     assert made.score(TOTAL)["total"].tolist() == [plain.F.sum()]
     assert study(tmp_path, beam(), make(values[0])).run(1).reused
     with pytest.raises(SettingsChangedError, match=named):
@@ -111,7 +115,7 @@ def test_it_runs_as_in_minimize_is_reused_and_is_checked(tmp_path, make, values,
 
 
 def test_a_run_without_a_design_keeps_the_column_of_the_yield(tmp_path):
-    made = study(tmp_path, beam(limits={"stress": (None, 1)}), dti(constraints=Yield(0.9)))
+    made = study(tmp_path, beam(limits={"stress": (None, 1)}), progressive(constraints=Yield(0.9)))
     made.run(1)
     assert made.results()["P", "A", 1].F.shape == (0, 3)
 

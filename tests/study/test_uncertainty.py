@@ -102,7 +102,7 @@ def stored_and_plain(directory, problem, algorithm, n_calls):
 def test_failure_rates_are_stored_with_a_row_for_each_design(tmp_path, problem):
     options = {"perturbation": pr.Normal(std=0.01), "constraints": pr.Reliability(beta=2)}
     run, plain = stored_and_plain(tmp_path, problem, pr.ProgressiveNSGA2(10, **options), 3000)
-    for name in "p_fail", "p_fail_low", "p_fail_high", "p_fail_each", "meets_target":
+    for name in "p_fail", "p_fail_low", "p_fail_high", "p_fail_each", "meets_target", "verdict":
         assert len(getattr(run, name)) == len(run.X) > 0
         np.testing.assert_array_equal(getattr(run, name).ravel(), np.ravel(getattr(plain, name)))
 
@@ -115,7 +115,7 @@ def test_the_calls_of_a_surrogate_run_are_stored(tmp_path):
     np.testing.assert_array_equal(run.F_stderr, plain.F_stderr)
     assert (run.F_kind, run.n_calls) == (plain.F_kind, 12)
     informed = pr.SurrogateNSGA2(4, perturbation=loaded(), batch_size=12, data=run.calls)
-    with pytest.raises(SettingsChangedError, match="was None and is now dict"):
+    with pytest.raises(SettingsChangedError, match="earlier was None and is now"):
         stored_and_plain(tmp_path, Rod(), informed, 12)
 
 
