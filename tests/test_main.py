@@ -44,6 +44,7 @@ def test_the_study_writes_everything_resumes_and_guards_its_settings(tmp_path, m
     assert len((directory / "tables/scores.csv").read_text().splitlines()) == 1 + 4
     assert len(list(directory.glob("figures/*.png"))) == 4
 
+    monkeypatch.setattr("pymoo_robust.__main__.save_paper_figures", lambda *drawn_above: None)
     before = run_files(directory)
     assert main(command) == 0
     assert (capsys.readouterr().out, run_files(directory)) == (printed, before)

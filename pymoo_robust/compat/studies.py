@@ -13,7 +13,10 @@ from types import CodeType, FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pymoo.core.population import Population
 
+from pymoo_robust.algorithms.surrogate.algorithm import SurrogateNSGA2
+from pymoo_robust.algorithms.surrogate.calls import Calls
 from pymoo_robust.fingerprint.comparison import Tree
 from pymoo_robust.fingerprint.instances import is_ours
 from pymoo_robust.fingerprint.libraries import FAMILIES
@@ -48,6 +51,8 @@ class _Walk020(Walk):
             text = " ".join([CODE + _bytecode_digest(value.__code__), *text.split()[2:]])
         if isinstance(value, PurePath):
             parts = [(".text", str(value))]
+        if isinstance(value, SurrogateNSGA2):
+            parts = [(k, _earlier_data(value.earlier) if k == ".earlier" else v) for k, v in parts]
         if self.lists_all_options(value):
             return text, parts
         # It did not see all that is seen today.
@@ -76,6 +81,15 @@ class _Walk010(_Walk020):
 
     def lists_all_options(self, value: Any) -> bool:
         return False
+
+
+def _earlier_data(data: Any) -> Any:
+    """`data=` in the form in which 0.2.0 held it."""
+    if isinstance(data, Calls):
+        return {"X": data.X, "F": data.F, "G": data.G, "H": data.H, **data.parameters}
+    if isinstance(data, Population):
+        data = data.get(*"XFGH")
+    return dict(zip("XFGH", data, strict=False)) if isinstance(data, tuple | list) else data
 
 
 def _bytecode_digest(code: Any) -> str:

@@ -31,6 +31,7 @@ _NOT_OF_PROBLEMS = {
 _NOT_OF_ALGORITHMS = {"seed", "output", "display", "verbose", "save_history", "executor"}
 # What only follows from an object's settings, or says where its calls are kept.
 _NOT_OF_OURS = {
+    "Reliability": {"p_fail"},
     "Wrapper": {"estimator"},
     "Simulator": {"data_sheet", "design_space"},
     "RecordedProblem": {"path", "batch_size", "ignore"},

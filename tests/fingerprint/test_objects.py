@@ -39,6 +39,7 @@ class Private(NSGA2DTI):
         self._k = k
 
 
+@functools.cache  # SciPy takes long to make one
 def triangle(k):
     """Its class, and its text, are the same whatever k is."""
 

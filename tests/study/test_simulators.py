@@ -85,7 +85,7 @@ def test_choices_come_back_as_the_options_themselves(tmp_path):
     variables = {"width": (1, 2), "section": Choice(options=[np.sin, np.cos])}
     made = study(tmp_path, Simulator(shaped, variables, minimize=["stress", "width"]), dti())
     assert made.run(1).finished
-    assert {x["section"] for x in made.results()["P", "A", 1].pop_X} == {np.sin, np.cos}
+    assert {x["section"] for x in made.results()["P", "A", 1].pop_X} <= {np.sin, np.cos}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pymoo_robust import HVMean
-from pymoo_robust.study import StudyWarning
+from pymoo_robust.study import StudyWarning, read_runs
 from pymoo_robust.study.run import make_run
 from tests.study.cases import TOTAL, Crashing, Parabolas, mixed_bag, run_files, small
 
@@ -52,6 +53,19 @@ def test_two_workers_give_the_same_table(tmp_path, undisturbed, backend):
     with joblib.parallel_config(backend=backend):
         assert len(study.run(2).finished) == 8
         assert_frame_equal(study.score(INDICATORS, n_jobs=2), undisturbed, check_exact=True)
+
+
+def test_the_script_of_the_manual_runs_where_workers_are_spawned(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text("utf-8")
+    (script,) = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S)
+    (tmp_path / "script.py").write_text(script)
+    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    environment = {**os.environ, "JOBLIB_START_METHOD": "spawn", "PYTHONPATH": paths}
+    command = [sys.executable, "script.py"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=120)
+    assert (done.stdout.strip(), done.stderr) == (b"2 runs finished, 0 reused, 0 failed", b"")
+    for run in read_runs(tmp_path / "two-workers").values():
+        assert run.F[:, 0].tolist() == run.X[:, 0].tolist()
 
 
 @pytest.fixture(scope="module")
