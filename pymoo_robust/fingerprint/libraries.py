@@ -29,7 +29,8 @@ _WORKER_MODULES = (
 )
 # The attributes that define an object, by the start of its module's name.
 _DEFINING = {
-    "scipy.interpolate": "x y c t k tck grid values points d kernel method _kind fill_value _eval_args",
+    "scipy.interpolate": "x y c t k tck d grid values points kernel method fill_value "
+    "_kind _eval_args",
     "numpy.polynomial": "coef domain window",
     "numpy": "coeffs",
 }
