@@ -15,7 +15,7 @@ from pymoo_robust.algorithms.result import RobustResult
 from pymoo_robust.algorithms.rmead import RMEAD
 from pymoo_robust.algorithms.rmopso import CRMOPSO, RMOPSO_E, RMOPSO_I, RMOPSO_IC
 from pymoo_robust.algorithms.surrogate.algorithm import SurrogateNSGA2
-from pymoo_robust.algorithms.surrogate.closing import PoorModelWarning
+from pymoo_robust.algorithms.surrogate.doubts import PoorModelWarning
 from pymoo_robust.evaluation.estimators import NominalEstimator, SampledEstimator
 from pymoo_robust.evaluation.failures import FailedEvaluationWarning, Retry
 from pymoo_robust.indicators.assessment import Assessment, assess

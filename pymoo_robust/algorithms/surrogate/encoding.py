@@ -1,155 +1,128 @@
-"""Calls as rows of numbers, and those rows as a model's inputs."""
+"""From designs to the points that are called, and from those to a model's inputs."""
 
+import copy
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from pymoo.core.variable import Binary, Choice
 from scipy.special import ndtr
-from scipy.stats import qmc
 
-from pymoo_robust.space.space import Space
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
 
-_N_PROBES = 256
-
-
-class Designs:
-    """Designs as rows of numbers (n, n_var), in which a choice is the index of its option.
-
-    Attributes:
-        low: The least number of each variable, (n_var,).
-        high: The greatest.
-        is_choice: The variables whose numbers have no order.
-    """
-
-    def __init__(self, space: Space, vtype: Any) -> None:
-        self.space, self._is_binary = space, vtype is bool
-        self.low = np.where(space.real, space.xl, np.ceil(space.xl))
-        self.high = np.where(space.real, space.xu, np.floor(space.xu))
-        self.is_choice = np.zeros(space.n_var, dtype=bool)
-        for i, variable in enumerate((space.variables or {}).values()):
-            if isinstance(variable, Choice | Binary):
-                self.is_choice[i] = isinstance(variable, Choice)
-                self.low[i], self.high[i] = 0, len(variable.options) - 1 if self.is_choice[i] else 1
-
-    def at(self, unit: np.ndarray) -> np.ndarray:
-        """The designs at points of the unit cube; each whole value gets an equal part of it."""
-        is_whole = ~self.space.real
-        return self.snapped(self.low - is_whole / 2 + unit * (self.high - self.low + is_whole))
-
-    def snapped(self, X: np.ndarray) -> np.ndarray:
-        """The nearest designs that are allowed."""
-        return np.clip(np.where(self.space.real, X, np.rint(X)), self.low, self.high) + 0.0
-
-    def restored(self, X: np.ndarray) -> np.ndarray:
-        """The designs as the problem takes them."""
-        space = self.space
-        if space.variables is None:
-            return X.copy() if space.real.any() else X.astype(bool if self._is_binary else int)
-
-        def value(variable: Any, is_real: bool, number: float) -> Any:
-            if isinstance(variable, Choice):
-                return variable.options[int(number)]
-            return number if is_real else (bool if isinstance(variable, Binary) else int)(number)
-
-        kinds = space.variables.values()
-        rows = (map(value, kinds, space.real, row) for row in X.tolist())
-        return np.array([dict(zip(space.variables, row, strict=True)) for row in rows])
+_N_PROBES = 256  # corners of the random inputs, from which the range of the calls is taken
+_LOG_REACH = 0.5  # of the range; an offset may take a logarithmic variable to zero
 
 
 class Encoding:
-    """A call is a row of the built design's numbers and then the parameters' numbers.
+    """Here the X of `Points` is always numbers, (n, n_var), also for a mixed problem.
 
     Args:
-        reach: How many normal deviations of each random input the model should span.
+        nominal: The nominal value of each parameter.
+        reach: How many normal deviations of each random input the models should span.
+
+    Attributes:
+        varied: Some values of each parameter that differs between calls; of labels, all of them.
+        build_bounds: The least and the greatest number of each variable in a build.
+        n_inputs: The inputs of each model. What the function does not take is none of them.
     """
 
-    def __init__(self, inputs: RandomInputs, designs: Designs, reach: float) -> None:
-        self.inputs, self.designs, self._reach = inputs, designs, reach
-        columns = inputs.parameters if inputs.has_scenarios else {}
-        self._texts = {
-            name: list(dict.fromkeys(column.tolist()))
-            for name, column in columns.items()
-            if column.dtype.kind not in "fiub"
-        }
-        self._scenarios = self._parameter_rows(columns) if columns else None
-        self._kinds = {
-            name: column.dtype
-            for name, column in self._spread_points(np.random.default_rng(0)).parameters.items()
-        }
-        low, high = self._box()
-        is_text = np.array([name in self._texts for name in inputs.parameters], dtype=bool)
-        is_named = np.append(designs.is_choice, is_text) & (high > 1)
-        self._scaled = np.flatnonzero((high > low) & ~is_named)
-        self._low, self._span = low[self._scaled], (high - low)[self._scaled]
-        self._named = [(i, int(high[i]) + 1) for i in np.flatnonzero(is_named)]
-        self.width = len(low)
-        self.n_inputs = len(self._scaled) + sum(n_options for _, n_options in self._named)
+    def __init__(
+        self, inputs: RandomInputs, outputs: Outputs, nominal: Mapping[str, Any], reach: float
+    ) -> None:
+        self.inputs, self.space, self.reach = inputs, inputs.space, reach
+        space, rng = self.space, np.random.default_rng(0)
+        edges = ndtr(reach * rng.choice([-1, 1], size=(_N_PROBES, inputs.n_dims)))
+        moves = inputs.at(np.vstack([edges, rng.random(edges.shape)]))
+        ends = space.snap(np.where(rng.random((8, space.n_var)) < 0.5, space.low, space.high))
+        probes = self.builds(np.vstack([space.low, space.high, ends]), moves[None])
+        self.varied = {**probes.parameters, **inputs.scenarios, **inputs.corners}
+        self.build_bounds = probes.X.min(axis=0), probes.X.max(axis=0)
+        self._nominal = dict(self.centres(space.low[None])[:1].parameters)
+        for name, value in nominal.items():
+            if name in self.varied and isinstance(value, Real | str):  # None says nothing
+                self._nominal[name] = np.array([value], object if isinstance(value, str) else None)
 
-    def rows_at(self, X: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """The rows of designs (n, n_var) at their moves (1 or n, n_samples, width), in order."""
-        n_var = X.shape[1]
-        built = self.inputs.tolerances.apply(X, moves[..., :n_var])
-        if self.inputs.parameters:
-            rest = moves[..., n_var:]
-            rest = rest if self._scenarios is None else self._scenarios[rest[..., 0].astype(int)]
-            rest = np.broadcast_to(rest, (*built.shape[:2], rest.shape[2]))
-            built = np.concatenate([built, rest], axis=2)
-        return built.reshape(-1, built.shape[2])
+        unit = space.to_unit(probes.X)
+        low, high = unit.min(axis=0), unit.max(axis=0)
+        low = np.where(space.is_log, np.maximum(low, -_LOG_REACH), low)
+        is_taken, self._takes = np.array(list(map(outputs.takes, space.names))), outputs.takes
+        self._fixed = np.flatnonzero(is_taken & (high == low))
+        is_taken &= high > low
+        has_options = space.is_choice & (space.high > 1)
+        self._ordered = np.flatnonzero(is_taken & ~has_options)
+        self._low, self._span = low[self._ordered], (high - low)[self._ordered]
+        self._choices = np.flatnonzero(is_taken & has_options)
+        self._ranges: dict[str, tuple[float, float]] = {}
+        self._labels: dict[str, list] = {}
+        for name, values in self.varied.items():
+            if not outputs.takes(name):
+                continue
+            if values.dtype.kind not in "fiub":
+                labels = list(dict.fromkeys(values.tolist()))
+                self._labels[name] = labels if len(labels) > 2 else labels[1:]
+            elif (span := np.ptp(values.astype(float))) > 0:
+                self._ranges[name] = float(values.min()), span
+        self.n_inputs = self.features(probes[:0]).shape[1]
 
-    def rows_of(self, points: Points) -> np.ndarray:
-        X = self.designs.space.to_numbers(points.X)
-        return np.hstack([X, self._parameter_rows(points.parameters)]) if self._kinds else X
+    def builds(self, X: np.ndarray, moves: np.ndarray) -> Points:
+        """Designs (n, n_var) at their moves (1 or n, n_samples, width), each at every corner."""
+        n_samples, n_corners = moves.shape[1], self.inputs.n_corners
+        built = self.inputs.tolerances.apply(X, moves[..., : X.shape[1]]).reshape(-1, X.shape[1])
+        parameters = self.inputs.parameter_values(len(X), moves)
+        if self.inputs.corners:
+            corners = {
+                name: np.tile(each, len(built)) for name, each in self.inputs.corners.items()
+            }
+            parameters = {name: each.repeat(n_corners) for name, each in parameters.items()}
+            built, parameters = built.repeat(n_corners, axis=0), parameters | corners
+        return Points(built, parameters, X.repeat(n_samples * n_corners, axis=0))
 
-    def points_of(self, rows: np.ndarray) -> Points:
-        n_var, parameters = self.designs.space.n_var, {}
-        for (name, kind), column in zip(self._kinds.items(), rows[:, n_var:].T, strict=True):
-            is_text = name in self._texts
-            values = [self._texts[name][int(i)] for i in column] if is_text else column
-            parameters[name] = np.array(values, dtype=kind)
-        return Points(self.designs.restored(rows[:, :n_var]), parameters)
+    def centres(self, X: np.ndarray) -> Points:
+        """Designs (n, n_var) with every random input at its median, each at every corner."""
+        return self.builds(X, self.inputs.at(np.full((1, 1, self.inputs.n_dims), 0.5)))
 
-    def features(self, rows: np.ndarray) -> np.ndarray:
-        """A model's inputs (n, n_inputs): numbers scaled to 0..1, and a 0 or 1 for each option."""
-        scaled = (rows[:, self._scaled] - self._low) / self._span
-        options = [rows[:, [i]] == np.arange(n_options) for i, n_options in self._named]
-        return np.hstack([scaled, *options]) if options else scaled
+    def features(self, points: Points) -> np.ndarray:
+        """The models' inputs (n, n_inputs): numbers scaled to 0..1, and 0 or 1 for each option."""
+        X, parameters = points.X, points.parameters
+        if not parameters.keys() >= self.varied.keys():
+            parameters = {**self.nominal_points(X).parameters, **parameters}
+        columns = [(self.space.to_unit(X)[:, self._ordered] - self._low) / self._span]
+        columns += [(parameters[name] - low) / span for name, (low, span) in self._ranges.items()]
+        columns += [X[:, [i]] == np.arange(self.space.high[i] + 1) for i in self._choices]
+        for name, labels in self._labels.items():
+            columns += [parameters[name] == label for label in labels]
+        return np.column_stack(columns) if len(columns) > 1 else columns[0]
 
-    def spread(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """A Latin hypercube of designs (n, n_var) and their moves (n, 1, width)."""
-        inputs, n_var = self.inputs, self.designs.space.n_var
-        cube = qmc.LatinHypercube(n_var + inputs.n_dims, seed=int(rng.integers(2**63))).random(n)
-        unit = cube[:, n_var:]
-        if not inputs.has_scenarios:  # only these calls show the tails of the parameters
-            first = inputs.tolerances.n_dims
-            unit[:, first:] = ndtr(self._reach * (2 * unit[:, first:] - 1))
-        return self.designs.at(cube[:, :n_var]), inputs.at(unit)[:, None]
+    def under(self, inputs: RandomInputs) -> "Encoding":
+        """The same features, for builds under other tolerances and parameters."""
+        twin = copy.copy(self)
+        twin.inputs = inputs
+        return twin
 
-    def _spread_points(self, rng: np.random.Generator) -> Points:
-        X, moves = self.spread(1, rng)
-        return self.inputs.points(self.designs.restored(X), moves)
+    def unlearnt(self, points: Points, nominal: Mapping[str, Any]) -> str | None:
+        """In words, a value among `points` that the features cannot tell from another."""
+        X = self.space.to_numbers(points.X)
+        for i in self._fixed:
+            if len(others := X[X[:, i] != self.space.low[i], i]):
+                return f"{self.space.names[i]} = {others[0]:g}"
+        for name, values in points.parameters.items():
+            if self._takes(name) and name not in self._ranges:
+                known = self.varied[name].tolist() if name in self.varied else [nominal.get(name)]
+                if others := set(values.tolist()) - set(known):
+                    return f"{name} = {others.pop()!r}"
+        return None
 
-    def _box(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest number of each column that calls are likely to have."""
-        rng, designs = np.random.default_rng(0), self.designs
-        edges = ndtr(self._reach * rng.choice([-1, 1], size=(_N_PROBES, self.inputs.n_dims)))
-        moves = np.vstack([self.inputs.at(edges), self.spread(_N_PROBES, rng)[1][:, 0]])
-        bounds = np.array([designs.low, designs.high])
-        rows = self.rows_at(bounds, moves[None])
-        low, high, n_var = rows.min(axis=0), rows.max(axis=0), len(designs.low)
-        if self._scenarios is not None:
-            low[n_var:], high[n_var:] = self._scenarios.min(axis=0), self._scenarios.max(axis=0)
-        return low, high
+    def for_problem(self, points: Points) -> Points:
+        """The same points as the problem takes them."""
+        return Points(self.space.from_numbers(points.X), points.parameters, points.designs)
 
-    def _parameter_rows(self, parameters: Any) -> np.ndarray:
-        columns = []
-        for name in self.inputs.parameters:
-            column = parameters[name]
-            if texts := self._texts.get(name):
-                if unknown := [value for value in column if value not in texts]:
-                    raise ValueError(
-                        f"{name} = {unknown[0]!r} is in no scenario; they have {texts}"
-                    )
-                column = list(map(texts.index, column))
-            columns.append(np.asarray(column, dtype=float))
-        return np.column_stack(columns)
+    def as_numbers(self, points: Points) -> Points:
+        """The inverse of `for_problem`. Parameters that are left out get their nominal values."""
+        X = self.space.to_numbers(points.X)
+        return Points(X, {**self.nominal_points(X).parameters, **points.parameters}, points.designs)
+
+    def nominal_points(self, X: np.ndarray) -> Points:
+        """Designs (n, n_var) as they are, with each parameter at its nominal value."""
+        return Points(X, {name: one.repeat(len(X)) for name, one in self._nominal.items()}, X)

@@ -9,7 +9,8 @@ from pymoo_robust.evaluation.budget import call_limit, generation_limit
 
 MAX_CALLS, MAX_INPUTS, MAX_RESULT_SIZE = 2000, 50, 1000
 _MAX_FACTOR_VALUES = 200_000_000  # outputs × calls²: 1.6 GB of Cholesky factors
-_FIRST_SHARE, _ROUNDS = 0.25, 16
+_FIRST_SHARE = 0.25  # of the budget is spread evenly, so that no good region is overlooked
+_ROUNDS = 16  # more gain nothing on the benchmarks, and each costs a search
 _OPEN_BATCH_SIZE = 5  # where no number of calls is given
 _INSTEAD = "ProgressiveNSGA2 has no such limit, and is the better choice from some 10,000 calls on"
 
@@ -34,11 +35,7 @@ class Plan(NamedTuple):
         n_inputs: int,
         n_outputs: int,
     ) -> "Plan":
-        if not 0 < n_inputs <= MAX_INPUTS:
-            raise ValueError(
-                f"SurrogateNSGA2 models 1 to {MAX_INPUTS} inputs (variables, parameters and the "
-                f"options of each choice), but this problem has {n_inputs:,}. {_INSTEAD}"
-            )
+        require_few_inputs(n_inputs)
         max_calls = min(MAX_CALLS, math.isqrt(_MAX_FACTOR_VALUES // n_outputs))
         budget = call_limit(termination)
         if budget == math.inf:
@@ -72,4 +69,12 @@ class Plan(NamedTuple):
             n_first,
             batch_size or max(2, math.ceil((budget - n_first) / _ROUNDS)),
             max_calls,
+        )
+
+
+def require_few_inputs(n_inputs: int) -> None:
+    if not 0 < n_inputs <= MAX_INPUTS:
+        raise ValueError(
+            f"SurrogateNSGA2 models 1 to {MAX_INPUTS} inputs (variables, parameters and the "
+            f"options of each choice), but this problem has {n_inputs:,}. {_INSTEAD}"
         )

@@ -11,8 +11,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from pymoo.core.problem import Problem
 
+from pymoo_robust.algorithms.surrogate.loop import Loop
+from pymoo_robust.evaluation.call_table import join_points
 from pymoo_robust.evaluation.calling import Relay
 from pymoo_robust.problems.recorded import RecordedProblem
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
@@ -27,11 +28,12 @@ def run_name(kind: str, seed: Any, inputs: RandomInputs, measures: Any, parts: I
         parts: The user's own objects, such as a model. Only their classes count.
     """
     unit = np.arange(1, 3 * inputs.n_dims + 1).reshape(3, inputs.n_dims) * np.sqrt(2) % 1
-    scenarios = inputs.parameters.values() if inputs.has_scenarios else ()
+    scenarios = [*inputs.scenarios.values(), *inputs.corners.values()]
     values = [value for column in (inputs.at(unit).ravel(), *scenarios) for value in column]
     texts = [
         *(f"{value:.6g}" if isinstance(value, Real) else str(value) for value in values),
         *inputs.parameters,
+        *inputs.corners,
         re.sub(r" at 0x\w+", "", repr(measures)),
         *(type(part).__name__ for part in parts),
     ]
@@ -39,10 +41,13 @@ def run_name(kind: str, seed: Any, inputs: RandomInputs, measures: Any, parts: I
     return f"{kind} seed={seed if isinstance(seed, Integral) else None} {digest}"
 
 
-def adopted(problem: Problem, name: str, planned: Points, learnt: Points) -> Points:
+def adopt_recorded(loop: Loop, name: str, planned: Points) -> Points:
     """The points to call: those of the run `name` that are on disk go before any new one."""
-    if isinstance(problem, RecordedProblem):
-        return problem.substituted(planned, learnt, name)
-    return (
-        adopted(problem.problem, name, planned, learnt) if isinstance(problem, Relay) else planned
-    )
+    problem, encoding, table = loop.context.sampler.problem, loop.context.encoding, loop.table
+    while isinstance(problem, Relay) and not isinstance(problem, RecordedProblem):
+        problem = problem.problem
+    if not isinstance(problem, RecordedProblem) or len(planned) == 0:
+        return planned
+    learnt = join_points(table.points, table.pending)
+    found = problem.substituted(encoding.for_problem(planned), encoding.for_problem(learnt), name)
+    return Points(encoding.space.to_numbers(found.X), found.parameters, planned.designs)

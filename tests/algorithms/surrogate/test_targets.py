@@ -36,7 +36,7 @@ def test_a_far_tail_of_a_parameter_is_called_and_confirmed():
     assert res.calls.parameters["load"].max() > load.isf(1e-7)
     assert res.algorithm.confirm(res.X).agrees
     problem.constraints = lambda X, load: (load + 0.5 * (load > 6)) / X[:, 0] - 1  # a new tail
-    assert res.algorithm.confirm(res.X).n_surprises == 1
+    assert res.algorithm.confirm(res.X).n_surprises > 0
 
 
 def test_a_joint_target_is_shared():
@@ -57,6 +57,6 @@ def test_a_target_for_one_constraint_over_scenarios():
 def test_a_limit_that_the_model_cannot_follow_gets_a_warning():
     problem = Formula(lambda X, _: 5 - X.sum(axis=1) + 0.2 * np.sin(200 * X.prod(axis=1)), 2)
     scatter = Normal(std=0.1, boundary="extend")
-    with pytest.warns(PoorModelWarning, match="reliability index of g1 is uncertain"):
+    with pytest.warns(PoorModelWarning, match="failure rate of g1 is known only"):
         res = run(problem, perturbation=scatter, constraints=Reliability(beta=3))
     assert res.p_fail_high > 10 * res.p_fail

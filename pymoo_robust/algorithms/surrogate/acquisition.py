@@ -1,0 +1,151 @@
+"""The acquisition rule: where the simulator is called next.
+
+Candidates are builds of the predicted front, and of the optimistic one that a lower confidence
+bound gives (Cox and John, 1997). Among them, calls go one by one to where the most weighted
+variance is left, as in MacKay's (1992) active learning; a pending call takes variance away without
+a value. An objective weighs by the front's extent, and a constraint only where it may be active,
+as in the targeted design of Picheny et al. (2010).
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from pymoo_robust.algorithms.surrogate.failure_targets import FailureTargets
+from pymoo_robust.algorithms.surrogate.posterior import Posterior
+from pymoo_robust.evaluation.call_table import join_points
+from pymoo_robust.surrogates.batches import most_informative
+from pymoo_robust.uncertainty.inputs import Points
+
+PREDICTED, OPTIMISTIC, SPREAD = range(3)
+
+_NEAR_FAILURE = 0.7  # of the builds, under a Reliability, lie near a worst point
+_IN_TAILS = 0.15  # of the builds have their parameters spread to the models' reach, or a rare row
+_ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
+_CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
+_FAILURE_WEIGHT, _FAILURE_TURN = 0.1, 3  # no model gets an edge right, so it would take every call
+_SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
+
+
+class Candidates(NamedTuple):
+    """Points that may be called.
+
+    Attributes:
+        sources: PREDICTED, OPTIMISTIC or SPREAD, (n,).
+        extent: That of the predicted front, (n_obj,).
+        scatter: How far each limit's excess varies between the builds of a design, (n_limits,).
+    """
+
+    points: Points
+    sources: np.ndarray
+    extent: np.ndarray
+    scatter: np.ndarray
+
+
+class Acquisition(Protocol):
+    """What the loop needs of an acquisition rule. It keeps no state."""
+
+    def builds_of(
+        self,
+        posterior: Posterior,
+        X: np.ndarray,
+        targets: FailureTargets | None,
+        notable: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Points:
+        """One point for each of the designs X, (n, n_var)."""
+
+    def choose(
+        self, posterior: Posterior, candidates: Candidates, pending: Points, n: int, n_made: int
+    ) -> list[int]:
+        """Up to n rows of the candidates, after `n_made` calls, the pending ones included."""
+
+
+class FrontVariance:
+    """The default `Acquisition`."""
+
+    def builds_of(
+        self,
+        posterior: Posterior,
+        X: np.ndarray,
+        targets: FailureTargets | None,
+        notable: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Points:
+        encoding, inputs = posterior.encoding, posterior.encoding.inputs
+        unit = rng.random((len(X), inputs.n_dims))
+        tails = np.flatnonzero(rng.random(len(X)) < _IN_TAILS)
+        first = inputs.tolerances.n_dims
+        unit[tails, first:] = ndtr(encoding.reach * (2 * unit[tails, first:] - 1))
+        if len(notable):
+            rare = notable[rng.integers(len(notable), size=len(tails))]
+            unit[tails] = np.where(np.isnan(rare), unit[tails], rare)
+        moves = inputs.at(unit)
+        if targets and targets.has_worst_points:
+            is_near = rng.random((len(X), 1)) < _NEAR_FAILURE
+            moves = np.where(is_near, targets.moves_near_failure(X, rng), moves)
+        points = encoding.builds(X, moves[:, None])
+        return points[needed_corners(posterior, points, rng)] if inputs.corners else points
+
+    def choose(
+        self, posterior: Posterior, candidates: Candidates, pending: Points, n: int, n_made: int
+    ) -> list[int]:
+        models, n_pending = posterior.models, len(pending)
+        U = posterior.encoding.features(join_points(pending, candidates.points))
+        covariances = [models.covariance(j, U) for j in range(posterior.n_latent - 1)]
+        noises = list(models.noises)
+        if posterior.failure:
+            covariances.append(posterior.failure.covariance(U))
+            noises.append(posterior.failure.noise)
+        errors = np.zeros((len(U), posterior.n_latent))
+        errors[:, : len(noises)] = np.sqrt(np.maximum(np.diagonal(covariances, 0, 1, 2).T, 1e-30))
+        weights = _weights(posterior, candidates, U[n_pending:], errors[n_pending:])
+
+        worth = np.zeros((n_pending + n, len(noises), len(U)))
+        worth[np.arange(n_pending), :, np.arange(n_pending)] = 1  # so that these are taken first
+        new, turn = worth[n_pending:, :, n_pending:], n_made + np.arange(n)
+        new[:] = weights.T[: len(noises)] ** 2
+        # Every other call goes to the predicted front, or the optimistic one would take them all.
+        new[turn % 2 == 1] *= np.where(candidates.sources == OPTIMISTIC, 1e-12, 1)
+        if posterior.failure:
+            new[turn % _FAILURE_TURN > 0, -1] = 0
+        chosen = most_informative(np.array(covariances), np.array(noises), worth)
+        return [row - n_pending for row in chosen if row >= n_pending][:n]
+
+
+def _weights(
+    posterior: Posterior, candidates: Candidates, U: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """What a unit of each latent value's error matters at each candidate, (n, n_latent)."""
+    points, Z, n_obj = candidates.points, posterior.latent(U), posterior.n_obj
+    of_values, of_excess = posterior.changes(points, Z, errors)
+    excess = posterior.excess(posterior.values(points, Z[:, None])[:, 0])
+    variances = (of_excess**2).sum(axis=1)
+    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2 + 1e-300))
+    nearness *= np.append(np.full(excess.shape[1] - 1, _CONSTRAINT_WEIGHT), _FAILURE_WEIGHT)
+    harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * nearness[:, None]]
+    weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
+    weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
+    weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
+    if posterior.failure:  # a call that fails teaches the responses nothing
+        weights[:, :-1] *= ndtr(-Z[:, -1:] / np.maximum(errors[:, -1:], 1e-9)) ** 2
+    return weights
+
+
+def needed_corners(posterior: Posterior, points: Points, rng: np.random.Generator) -> np.ndarray:
+    """For each build, the row of the corner at which an objective or a near limit is worst."""
+    n_corners = posterior.encoding.inputs.n_corners
+    values = posterior.predict(points)
+    n = len(values) // n_corners
+    is_modelled = np.append(~posterior.outputs.is_known, posterior.failure is not None)
+    F = values[:, : posterior.n_obj][:, is_modelled[: posterior.n_obj]].reshape(n, n_corners, -1)
+    excess = posterior.excess(values)[:, is_modelled[posterior.limits]].reshape(n, n_corners, -1)
+    corners = rng.integers(n_corners, size=n)
+    options = list(np.nan_to_num(F).argmax(axis=1).T)
+    if excess.size:
+        options += [excess.max(axis=2).argmax(axis=1)] * (1 + len(options))
+    if options:
+        needed = np.array(options)[rng.integers(len(options), size=n), np.arange(n)]
+        corners = np.where(rng.random(n) < _ANY_CORNER, corners, needed)
+    return np.arange(n) * n_corners + corners

@@ -1,0 +1,114 @@
+"""Pending calls as pymoo's individuals and as dicts, and individuals back into the table."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from pymoo_robust.algorithms.surrogate.entry import enter_answer, enter_told
+from pymoo_robust.algorithms.surrogate.loop import Loop
+from pymoo_robust.evaluation.call_columns import name_columns
+from pymoo_robust.evaluation.call_reading import read_told
+from pymoo_robust.evaluation.calling import AnsweringProblem, innermost, overrides
+from pymoo_robust.evaluation.reduction import FAILED, as_outputs
+from pymoo_robust.operators.populations import population_of, set_outputs
+from pymoo_robust.uncertainty.inputs import Points
+
+
+def as_batch(loop: Loop, ids: np.ndarray) -> Population:
+    """Individuals for these pending calls, each with its "parameters" and its "_id"."""
+    points = loop.table.pending[np.isin(loop.table.pending_ids, ids)]
+    batch = population_of(loop.context.space.from_numbers(points.X))
+    parameters = {name: values.tolist() for name, values in points.parameters.items()}
+    for row, individual in enumerate(batch):
+        individual.set("parameters", {name: values[row] for name, values in parameters.items()})
+        individual.set("_id", int(ids[row]))
+    return batch
+
+
+def suggestions(loop: Loop, ids: np.ndarray) -> list[dict[Any, Any]]:
+    """The same as dicts by name."""
+    points = loop.table.pending[np.isin(loop.table.pending_ids, ids)]
+    parts = {"variable": loop.context.space.to_columns(points.X), "parameter": points.parameters}
+    columns = {name: values.tolist() for name, values in name_columns(parts).items()}
+    return [
+        {**{name: values[row] for name, values in columns.items()}, "_id": int(each)}
+        for row, each in enumerate(ids)
+    ]
+
+
+def enter_batch(loop: Loop, pop: Population, batch: int, algorithm: Any) -> None:
+    """Enter what is new in these individuals, and call those that have no values if that can be.
+
+    Args:
+        batch: 0 makes them earlier data.
+    """
+    context, table = loop.context, loop.table
+    pop = pop[np.array([each.get("entered") != _digest(loop, each) for each in pop], dtype=bool)]
+    if len(pop) == 0:
+        return
+    rows, is_told = read_told(pop, context.layout, build_bounds=context.encoding.build_bounds)
+    ids, is_callable = [each.get("_id") for each in pop], _can_be_called(context.sampler.problem)
+    if not (is_told.any() or is_callable):
+        raise ValueError(
+            f"none of these points has values, and {context.sampler.problem.name()} cannot be "
+            'called; set them with batch.set("F", values) before you tell, or use ingest'
+        )
+    if is_told.any():
+        told = [ids[row] if batch else None for row in np.flatnonzero(is_told)]
+        found = enter_told(loop, rows[is_told], told, batch, strangers_are_free=batch == 0)
+        _mark(loop, pop[is_told], found)
+    if is_callable and not is_told.all():
+        own, designs = rows[~is_told], rows.builds[~is_told].astype(float)
+        keys = np.array([ids[row] for row in np.flatnonzero(~is_told)], dtype=object)
+        for row, key in enumerate(keys):
+            if key in table.pending_ids.tolist():
+                designs[row] = table.pending[table.pending_ids == key].designs  # type: ignore[assignment]
+            else:
+                keys[row] = table.new_ids(1)[0]
+        points = Points(own.builds, own.parameters, designs)
+        answer = context.sampler.answer(context.encoding.for_problem(points), algorithm=algorithm)
+        enter_answer(loop, keys.astype(int), points, answer, batch)
+        set_outputs(pop[~is_told], as_outputs(context.sampler, answer.values))
+        _mark(loop, pop[~is_told], keys)
+
+
+def calls_as_population(loop: Loop, size: int) -> Population:
+    """The latest calls, for as long as there are no models to give designs."""
+    context, table = loop.context, loop.table
+    rows, designs = table.rows[-size:], table.designs[-size:]
+    values = context.outputs.compute(rows.builds, rows.parameters, rows.responses, designs)
+    outputs = as_outputs(context.sampler, np.where(rows.failed[:, None], np.nan, values))
+    if context.requirements.has_yield:
+        fails = ~(outputs["G"] <= 0).all(axis=1, keepdims=True)
+        outputs["F"] = np.hstack([outputs.get("F", fails[:, :0]), fails])
+    pop = population_of(context.space.from_numbers(rows.builds))
+    set_outputs(pop, {name: np.minimum(each, FAILED) for name, each in outputs.items()})
+    return pop
+
+
+def _mark(loop: Loop, pop: Population, ids: np.ndarray) -> None:
+    for individual, each in zip(pop, ids, strict=True):
+        individual.set("_id", int(each))
+        individual.set("entered", _digest(loop, individual))
+
+
+def _digest(loop: Loop, individual: Individual) -> str:
+    """What changes if an individual that was entered is given other values."""
+    names = ["X", "F", "G", "H", "parameters", "responses", *loop.context.outputs.responses]
+    parts = [individual.data.get(name) if len(name) > 1 else individual.get(name) for name in names]
+    with np.printoptions(threshold=2**31, precision=17):
+        return hashlib.sha256(repr([_cells(part) for part in parts]).encode()).hexdigest()[:16]
+
+
+def _cells(part: Any) -> Any:
+    return dict(part.items()) if hasattr(part, "items") else part
+
+
+def _can_be_called(problem: Any) -> bool:
+    problem = innermost(problem)
+    if isinstance(problem, AnsweringProblem):
+        return getattr(problem, "function", True) is not None
+    return overrides(problem, "_evaluate", "evaluate", "do", "_evaluate_vectorized")

@@ -1,0 +1,155 @@
+"""The last, long search on the models, with their errors counted against each design."""
+
+import numpy as np
+
+from pymoo_robust.algorithms.surrogate.context import Context
+from pymoo_robust.algorithms.surrogate.doubts import FEW
+from pymoo_robust.algorithms.surrogate.estimates import Builds
+from pymoo_robust.algorithms.surrogate.evolution import Scored, evenly_spaced
+from pymoo_robust.algorithms.surrogate.failure_targets import INTERVAL_REACH, FailureTargets
+from pymoo_robust.algorithms.surrogate.fronts import TRADE_OFF, Fronts, descents, in_order
+from pymoo_robust.algorithms.surrogate.linear_programming import polish
+from pymoo_robust.algorithms.surrogate.posterior import Posterior
+from pymoo_robust.algorithms.surrogate.score import RobustScore
+from pymoo_robust.uncertainty.inputs import Draws
+from pymoo_robust.uncertainty.stencils import stencil
+
+_TRADE_OFF = 0.001  # the result may hold what the calls would not pay for
+# Deviations added to the predictions, since a search seeks out the models' luckiest errors.
+_OBJECTIVE_CAUTION, _CONSTRAINT_CAUTION = 1.0, INTERVAL_REACH
+_LEAST_POP_SIZE, _GENERATIONS, _DESCENTS = 50, 60, 24
+_FEWEST_SAMPLES, _MOST_SAMPLES, _CHECK_SAMPLES = 24, 4096, 256
+_DOUBLINGS = 3
+_SAFE = 0.8  # of the shortfall that is still accepted, which leaves room for chance
+_REFERENCE_DESIGNS, _REFERENCE_EFFORT = 8, 3
+# Of a target, so that the check's interval can end below it. One design gets a narrower interval.
+_RATE_FRACTION, _SINGLE_RATE_FRACTION = 0.9, 0.97
+_SHARE_SAMPLES, _FAILING_SAMPLES = 256, 10  # while searching under a failing share
+_SHARE_BUILDS, _FEWEST_DECIDING, _MOST_DECIDING = 2**18, 2**10, 2**14  # to decide: all, and each
+_SHARE_FRACTION = 0.97  # of an allowed share that is counted; a count of 2**14 is about that good
+
+
+class FinalSearch:
+    """Finds up to `size` designs, or else the least infeasible one.
+
+    Attributes:
+        targets: What it has learnt of the designs' failure rates, if there is a `Reliability`.
+    """
+
+    def __init__(
+        self, context: Context, posterior: Posterior, size: int, rng: np.random.Generator
+    ) -> None:
+        self._context, self._posterior, self._size, self._rng = context, posterior, size, rng
+        self._asked, self._space = context.requirements, context.requirements.search_space
+        self._evolution = context.evolution(posterior, _TRADE_OFF, rng)
+        self.targets: FailureTargets | None = None
+        if self._asked.rates:
+            fraction = _RATE_FRACTION if self._asked.n_obj > 1 else _SINGLE_RATE_FRACTION
+            self.targets = context.failure_targets(posterior, fraction)
+        has_target = self._asked.mvar is None and self._asked.allowed_share != 1
+        self._caution = np.full(len(context.outputs.names) + 1, _OBJECTIVE_CAUTION)
+        self._caution[posterior.limits] = _CONSTRAINT_CAUTION if has_target else _OBJECTIVE_CAUTION
+
+    def run(self, fronts: Fronts) -> tuple[Scored, Builds]:
+        """The designs, and fresh samples of them."""
+        starts = np.vstack([fronts.predicted.X, fronts.optimistic])
+        if self._asked.allowed_share is None:
+            return self._under_own_measures(fronts.predicted, starts)
+        return self._under_failing_share(fronts.predicted, starts)
+
+    def _under_own_measures(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
+        context, targets = self._context, self.targets
+        # A constraint's worst case starts with the fewest samples, which double if they are short.
+        useful = 4 * self._asked.useful_samples(with_worst_case=False)
+        n_samples = min(max(_FEWEST_SAMPLES, useful), _MOST_SAMPLES)
+        for done in range(_DOUBLINGS + 1):
+            self._refresh_targets(best)
+            score = self._score(
+                stencil(context.inputs, n_samples, self._rng), best, targets=targets
+            )
+            if done == 0:
+                starts = self._with_descents(score, starts)
+            else:  # a search would lose whole pieces of the front that now just miss a limit
+                best = self._polish(score, score(best.X))
+            if done == 0 or np.mean(best.cv > 0) > FEW / 2:
+                starts, best, _ = self._search(score, np.vstack([starts, best.X]))
+                best = self._polish(score, best)
+            best = self._evolution.front(best)
+            n_fresh = max(_CHECK_SAMPLES, 1 << (4 * n_samples - 1).bit_length())
+            builds = Builds.draw(self._posterior, best.X, n_fresh, self._rng)
+            # Where several limits meet, a few shared builds leave gaps that add up.
+            is_short = np.mean(builds.shortfalls(context) > _SAFE) > FEW / 2
+            doubles = is_short and 2 * n_samples <= _MOST_SAMPLES
+            # The first search moves the designs away from where their worst points were found.
+            if best.cv.any() or not (doubles or (targets and done == 0)):
+                break
+            n_samples *= 2 if doubles else 1
+        return best, builds
+
+    def _under_failing_share(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
+        """A search on few samples and linear responses makes a short list, and many decide."""
+        inputs, allowed = self._context.inputs, self._asked.allowed_share or 1e-9
+        n_samples = int(np.clip(_FAILING_SAMPLES / allowed, _SHARE_SAMPLES, _FEWEST_DECIDING))
+        score = self._score(self._sobol(n_samples), best, may_expand=True)
+        _, best, seen = self._search(score, self._with_descents(score, starts))
+        if self._context.space.catalogues:  # runners-up, since no descent mends a near miss
+            best = Scored.join(best, self._evolution.survivors(seen, 4 * len(best.X) + 20))
+        X = np.unique(best.X, axis=0)
+        n_samples = np.clip(
+            _SHARE_BUILDS / len(X) / inputs.n_corners, _FEWEST_DECIDING, _MOST_DECIDING
+        )
+        score = self._score(self._sobol(n_samples), best, strictness=_SHARE_FRACTION)
+        best = score(X)
+        if self._context.space.catalogues:
+            best = self._evolution.survivors(best, len(self._evolution.front(best).X) + 4)
+        best = self._evolution.front(self._polish(score, best))
+        best = self._evolution.survivors(best, self._size)
+        self._refresh_targets(best)
+        n_fresh = np.clip(
+            4 * _SHARE_BUILDS / len(best.X) / inputs.n_corners, 4096, 4 * _MOST_DECIDING
+        )
+        return best, Builds.draw(self._posterior, best.X, 2 ** int(np.log2(n_fresh)), self._rng)
+
+    def _sobol(self, n_samples: float) -> Draws:
+        return self._context.inputs.draw("sobol", 2 ** int(np.log2(n_samples)), self._rng)
+
+    def _score(
+        self, draws: Draws, typical: Scored, may_expand: bool = False, **options: object
+    ) -> RobustScore:
+        X = self._evolution.front(typical).X
+        return self._context.score(
+            self._posterior,
+            draws,
+            X[self._rng.permutation(len(X))],
+            self._rng,
+            caution=self._caution,
+            may_expand=may_expand,
+            **options,
+        )
+
+    def _refresh_targets(self, best: Scored) -> None:
+        if self.targets:
+            X = in_order(self._evolution, best)
+            self.targets.refresh(
+                X, _REFERENCE_DESIGNS, _REFERENCE_EFFORT, self._rng, INTERVAL_REACH
+            )
+
+    def _with_descents(self, score: RobustScore, starts: np.ndarray) -> np.ndarray:
+        evolution = self._context.evolution(self._posterior, TRADE_OFF, self._rng)
+        found = descents(self._context, evolution, score, score(starts), self._rng, _DESCENTS)
+        return np.vstack([starts, found.X])
+
+    def _polish(self, score: RobustScore, best: Scored) -> Scored:
+        return polish(score.groups, self._space, best, self._evolution.extent(best.F))
+
+    def _search(self, score: RobustScore, X: np.ndarray) -> tuple[np.ndarray, Scored, Scored]:
+        """The last population, designs spread along its front, and all that were seen late."""
+        evolution, moves = (
+            self._evolution,
+            self._context.catalogue_moves(self._posterior, self._rng),
+        )
+        pop, seen = evolution.run(score, X, max(self._size, _LEAST_POP_SIZE), _GENERATIONS, moves)
+        if pop.F.shape[1] != 2:
+            return pop.X, evolution.survivors(evolution.front(pop), self._size), seen
+        front = evolution.front(seen)
+        return pop.X, front.take(evenly_spaced(front.F, self._size)), seen

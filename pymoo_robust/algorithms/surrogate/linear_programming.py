@@ -1,0 +1,113 @@
+"""Sequential linear programming, which reaches the corners of a front that evolution misses.
+
+It is the method of Griffith and Stewart (1961), with move limits that halve when a variable turns
+back. Each path lowers the most by which an objective exceeds its goal (Wierzbicki's achievement
+function), and constraints are elastic, so that it may start from an infeasible design.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from pymoo_robust.algorithms.surrogate.evolution import Scored
+from pymoo_robust.space.space import Space
+
+# The scores of groups of close designs, (n, k, n_var), group by group. The first of each is exact.
+ScoreGroups = Callable[[np.ndarray], Scored]
+
+_DIFFERENCE = 1e-3  # of a variable's range; wide enough to step over a sample's kink
+_SETTLING_STEPS = 3  # the last ones, whose move limits halve so that a path ends on its limits
+_MARGIN = 0.05  # of what the last step changed in a constraint; it keeps the steps on the safe side
+_PENALTY = 1e3  # far above what an objective, scaled to its extent, can gain
+_TIE_BREAK = 0.005  # the weight of the objectives' sum, without which a path may end dominated
+_LARGEST = 1e6  # the solver loses its accuracy beyond
+_POLISH_LIMIT, _POLISH_STEPS = 0.03, 7  # about the spacing of a front, and enough to settle
+
+
+def descend(
+    score: ScoreGroups,
+    space: Space,
+    X: np.ndarray,
+    goals: np.ndarray,
+    extent: np.ndarray,
+    move_limits: np.ndarray,
+    n_steps: int,
+) -> Scored:
+    """All the designs on the paths from X, (n, n_var), step by step. Discrete variables stay.
+
+    Args:
+        goals: The objectives that each path makes for, (n, n_obj).
+        extent: The scale of each objective, (n_obj,).
+        move_limits: The longest step of each path, as a share of the variables' ranges, (n,).
+    """
+    free = np.flatnonzero(space.is_continuous & (space.high > space.low))
+    if len(free) == 0:
+        return score(X[:, None])
+    n, n_obj = goals.shape
+    move_limits = np.repeat(move_limits[:, None], len(free), axis=1)
+    step, passed = np.zeros_like(move_limits), []
+    for steps_left in range(n_steps, 0, -1):
+        unit = space.to_unit(X)[:, free]
+        nudges = np.where(unit + _DIFFERENCE > 1, -1, 1) * _DIFFERENCE
+        around = np.repeat(X[:, None], 1 + len(free), axis=1)
+        around[:, 1 + np.arange(len(free)), free] = _moved(space, X, free, nudges)[:, free]
+        scored = score(around)
+        passed.append(scored.take(slice(None, None, 1 + len(free))))
+        X = passed[-1].X
+        F = (scored.F.reshape(n, 1 + len(free), -1) - goals[:, None]) / extent
+        values = np.dstack([F, scored.excess.reshape(n, 1 + len(free), -1)]).swapaxes(1, 2)
+        levels, slopes = values[..., 0], (values[..., 1:] - values[..., :1]) / nudges[:, None]
+        levels[:, n_obj:] += _MARGIN * np.abs(slopes[:, n_obj:] * step[:, None]).sum(axis=2)
+        if steps_left <= _SETTLING_STEPS:
+            move_limits /= 2
+        unit = space.to_unit(X)[:, free]
+        least, most = np.maximum(-unit, -move_limits), np.minimum(1 - unit, move_limits)
+        before, step = step, _best_steps(levels, slopes, n_obj, np.minimum(least, most), most)
+        move_limits[step * before < 0] /= 2
+        X = space.snap(_moved(space, X, free, step))
+    return Scored.join(*passed, score(X[:, None]))
+
+
+def polish(score: ScoreGroups, space: Space, front: Scored, extent: np.ndarray) -> Scored:
+    """Each design of `front` after a short descent into the limits that lowers all objectives."""
+    n, n_obj = front.F.shape
+    move_limits = np.full(n, _POLISH_LIMIT)
+    passed = descend(score, space, front.X, front.F, extent, move_limits, _POLISH_STEPS)
+    passed = Scored.join(front, passed)
+    changes = (passed.F.reshape(-1, n, n_obj) - front.F) / extent
+    losses = changes.max(axis=2) + _TIE_BREAK * changes.sum(axis=2)
+    losses[passed.cv.reshape(-1, n) > 0] = np.inf
+    return passed.take(n * losses.argmin(axis=0) + np.arange(n))
+
+
+def _moved(space: Space, X: np.ndarray, free: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    unit, X = space.to_unit(X), X.copy()
+    unit[:, free] += steps
+    X[:, free] = space.from_unit(unit)[:, free]
+    return X
+
+
+def _best_steps(
+    levels: np.ndarray, slopes: np.ndarray, n_obj: int, least: np.ndarray, most: np.ndarray
+) -> np.ndarray:
+    """Steps (n, d) for n linear models with levels (n, k) and slopes (n, k, d), in one program."""
+    n, k, d = slopes.shape
+    levels, slopes = (
+        np.clip(np.nan_to_num(each), -_LARGEST, _LARGEST) for each in (levels, slopes)
+    )
+    # The unknowns are the step, the greatest objective, and each constraint's violation.
+    slack = np.eye(1 + k - n_obj)[np.maximum(np.arange(k) - n_obj + 1, 0)]
+    blocks = np.dstack([slopes, np.broadcast_to(-slack, (n, *slack.shape))])
+    further = np.tile([1.0] + [_PENALTY] * (k - n_obj), (n, 1))
+    costs = np.hstack([_TIE_BREAK * slopes[:, :n_obj].sum(axis=1), further])
+    lower = np.hstack([least, np.full((n, 1), -np.inf), np.zeros((n, k - n_obj))])
+    upper = np.hstack([most, np.inf * further])
+    matrix = sparse.bsr_array((blocks, np.arange(n), np.arange(n + 1))).tocsr()
+    matrix.eliminate_zeros()
+    rises = np.maximum(slopes * least[:, None], slopes * most[:, None]).sum(axis=2)
+    rows = np.flatnonzero((levels + rises > 0) | (np.arange(k) < n_obj))  # the others cannot bind
+    bounds = np.column_stack([lower.ravel(), upper.ravel()])
+    found = linprog(costs.ravel(), matrix[rows], -levels.ravel()[rows], bounds=bounds)
+    return found.x.reshape(n, -1)[:, :d] if found.success else 0 * least
