@@ -25,7 +25,7 @@ def find_distant(
     """
     space, fixed, far = layout.space, [], []
     for i, name in enumerate(space.names):
-        column, values = columns.get(("variable", name)), builds[:, i]
+        column, values = columns.get(("variable", name)), builds[:, i].copy()
         if not isinstance(column, Column) or i in space.options or not layout.outputs.takes(name):
             continue
         low, high = bounds[0][i], bounds[1][i]
@@ -57,6 +57,8 @@ def _has_other_unit(
     low, high, size = space.low[i], space.high[i], np.abs(values)
     if low * high > 0 and 0 < size.max() < min(abs(low), abs(high)) / _OTHER_UNIT:
         return True
+    if n_far <= len(values) / 2:
+        return False
     is_apart = values.max() < near[0] or values.min() > near[1]
     is_huge = np.median(size) > _OTHER_UNIT * max(abs(near[0]), abs(near[1])) / 2
-    return bool(n_far > len(values) / 2 and (is_apart or is_huge))
+    return bool(is_apart or is_huge)

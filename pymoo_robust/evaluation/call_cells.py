@@ -1,7 +1,6 @@
 """Checking the cells of calls, whatever form they came in."""
 
 import re
-from collections.abc import Callable
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -137,8 +136,8 @@ def _indices(
     column: Column, options: list[Any], is_known: np.ndarray, misfits: list[Misfit]
 ) -> np.ndarray:
     """The place of each cell among the options, (n,); NaN where it has none."""
-    values = _map_cells(column.cells, lambda cell: option_index(options, cell))
-    is_left_out = is_known & (_map_cells(column.cells, is_blank) == 1)
+    values = column.map(lambda cell: option_index(options, cell))
+    is_left_out = is_known & (column.map(is_blank) == 1)
     unknown = np.isnan(values) & ~is_left_out
     hint = did_you_mean(column.cells[np.argmax(unknown)], options) if unknown.any() else ""
     reason = f"which is none of the options {options!r:.200}{hint}"
@@ -146,23 +145,12 @@ def _indices(
     return np.where(is_left_out, np.nan, values)
 
 
-def _map_cells(cells: np.ndarray, function: Callable[[Any], Any]) -> np.ndarray:
-    """Floats (n,), with NaN for None. The function is called once for each distinct cell."""
-    if cells.dtype != object:
-        distinct, inverse = np.unique(cells, return_inverse=True)
-        return np.array(list(map(function, distinct.tolist())), dtype=float)[inverse]
-    listed = cells.tolist()
-    keys = [cell if type(cell) is str else id(cell) for cell in listed]
-    results = {key: function(cell) for key, cell in dict(zip(keys, listed, strict=True)).items()}
-    return np.array([results[key] for key in keys], dtype=float)
-
-
 def _differs(column: Column, nominal: Any) -> np.ndarray:
     """The rows that give a parameter another value. A blank cell gives it none."""
     if isinstance(nominal, Real | np.bool_):
         values = column.numbers(truths=isinstance(nominal, bool | np.bool_))
         return ~np.isnan(values) & ~np.isclose(values, float(nominal), rtol=ROUNDING, atol=0)
-    fits = _map_cells(column.cells, lambda c: is_blank(c) or option_index([nominal], c) == 0)
+    fits = column.map(lambda c: is_blank(c) or option_index([nominal], c) == 0)
     return fits == 0
 
 

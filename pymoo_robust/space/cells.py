@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -57,6 +57,11 @@ def readings(cell: Any) -> dict[str, float]:
     if not isinstance(cell, str):
         is_number = isinstance(cell, Real | Decimal | np.bool_) and not is_blank(cell)
         return dict.fromkeys(".,", float(cell)) if is_number else {}
+    return _readings_of_text(cell)
+
+
+@lru_cache(maxsize=4096)  # the first rows of a file are looked at several times
+def _readings_of_text(cell: str) -> dict[str, float]:
     text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
     found = {}
     for mark in ".,":
@@ -68,7 +73,7 @@ def readings(cell: Any) -> dict[str, float]:
 
 def is_word(cell: Any) -> bool:
     """Whether a cell holds something that is no number."""
-    return not (is_missing(cell) or readings(cell))
+    return not (readings(cell) or is_missing(cell))
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:

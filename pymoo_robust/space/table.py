@@ -1,7 +1,9 @@
 """A user's table that knows where each of its cells came from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +57,23 @@ class Column:
         """The rows that hold a spreadsheet's error, such as #DIV/0!."""
         if self.cells.dtype != object:
             return []
-        return [row for row, cell in enumerate(self.cells.tolist()) if is_error(cell)]
+        return np.flatnonzero(self.map(is_error)).tolist()
+
+    def map(self, function: Callable[[Any], Any]) -> np.ndarray:
+        """A function of each cell as floats (n,), with NaN for None."""
+        distinct, places = self._distinct
+        return np.array(list(map(function, distinct)), dtype=float)[places]
+
+    @cached_property
+    def _distinct(self) -> tuple[list[Any], np.ndarray]:
+        """A long column of labels has few distinct cells."""
+        if len(self.cells) > 1000:
+            import pandas as pd
+
+            with suppress(TypeError):  # lists have no hash
+                places, distinct = pd.factorize(self.cells)
+                return [*distinct.tolist(), None], places
+        return self.cells.tolist(), np.arange(len(self.cells))
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,14 +46,16 @@ def main(folder):
     labels = mixed(variables | {"grade": Choice(options=["steel", "304", None])}, 2, 2)
     cases = {
         "10 columns of numbers": (numbers, 0, {}),
-        "semicolons and decimal commas": (numbers, 0, {"sep": ";", "decimal": ","}),
-        "tabs, UTF-16": (numbers, 0, {"sep": "\t", "encoding": "utf-16"}),
+        "semicolons, decimal commas, CRLF": (numbers, 0, {"sep": ";", "decimal": ","}),
+        "tabs, UTF-16, CRLF": (numbers, 0, {"sep": "\t", "encoding": "utf-16"}),
         "a choice, and a third of one output blank": (labels, 1 / 3, {}),
     }
     path = folder / "calls.csv"
     for name, (layout, blank, dialect) in cases.items():
         rows = calls(layout, blank)
-        calls_frame(layout, rows).to_csv(path, **dialect)
+        calls_frame(layout, rows).to_csv(
+            path, lineterminator="\r\n" if dialect else "\n", **dialect
+        )
         assert_same_rows(read_calls(path, layout), rows)
         compare(name, lambda: read_calls(path, layout), lambda: pd.read_csv(path, **dialect), 5)  # noqa: B023
     if "--xlsx" in sys.argv:

@@ -95,7 +95,7 @@ def _uncommented(cell: Any, column: int) -> Any:
 
 def is_heading(cell: Any) -> bool:
     """Whether a cell is text that is not meant as a number."""
-    return isinstance(cell, str) and is_word(cell) and not _NEAR_NUMBER.match(cell)
+    return isinstance(cell, str) and not _NEAR_NUMBER.match(cell) and is_word(cell)
 
 
 def _filled(row: Row) -> list[Any]:
@@ -111,7 +111,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _count_known(row: Row, names: set[str]) -> int:
-    texts = [_uncommented(cell, i) for i, cell in enumerate(row) if isinstance(cell, str) and cell]
+    texts = [_uncommented(cell, i) for i, cell in enumerate(row) if is_word(cell)]
     count = len(names & {fold(each) for text in texts for each in (text, without_unit(text) or "")})
     return 0 if count == 1 and _has_number(row) else count  # a title such as "temp, 27"
 
@@ -121,9 +121,9 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
     has_number = set()
     for row in filter(_has_number, rows):
         for i, cell in enumerate(row):
-            if readings(cell):
+            if is_number := bool(readings(cell)):
                 has_number.add(i)
-            balance[i] = balance.get(i, 0) + bool(readings(cell)) - is_word(cell)
+            balance[i] = balance.get(i, 0) + (1 if is_number else -is_word(cell))
     return [i for i in sorted(has_number) if balance[i] >= 0]
 
 

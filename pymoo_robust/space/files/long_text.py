@@ -14,7 +14,7 @@ from pymoo_robust.space.table import Column, Table
 
 
 def read_long_text(
-    text: str,
+    text: bytes,
     delimiter: str,
     sample: Sequence[Row],
     header: Header,
@@ -39,7 +39,7 @@ def read_long_text(
     exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
     try:
         frame = pd.read_csv(
-            io.BytesIO(text.encode()),
+            io.BytesIO(text),
             sep=r"\s+" if delimiter == SPACES else delimiter,
             decimal=marks.pop() if marks else ".",
             header=None,
@@ -60,7 +60,7 @@ def read_long_text(
     is_filled = n_filled > 0
     rows = np.flatnonzero(is_filled) + header.start + 1
     frame = frame if is_filled.all() else frame[is_filled]
-    if frame.iloc[:, -1].hasnans and not _is_even(text, delimiter, header, len(is_filled), width):
+    if frame.iloc[:, -1].hasnans and not _is_even(text, delimiter, header, len(rows), width):
         return None
     has_words = {
         i for row in body for i, cell in enumerate(row) if i not in numeric and is_word(cell)
@@ -79,11 +79,13 @@ def read_long_text(
     return Table(source, headings, columns)
 
 
-def _is_even(text: str, delimiter: str, header: Header, n_rows: int, width: int) -> bool:
+def _is_even(text: bytes, delimiter: str, header: Header, n_rows: int, width: int) -> bool:
     """Whether every row has all its cells; pandas fills in those that a row lacks."""
     if delimiter == SPACES:
         return False
-    body = text.split("\n", header.start)[-1]
-    body = re.sub(r'"[^"]*"', "", body) if '"' in body else body
-    n_empty = body.count("\n\n")
-    return body.count(delimiter) == (n_rows - n_empty) * (width - 1)
+    start = 0
+    for _ in range(header.start):
+        start = text.index(b"\n", start) + 1
+    if text.find(b'"', start) >= 0:
+        text, start = re.sub(rb'"[^"]*"', b"", text[start:]), 0
+    return text.count(delimiter.encode(), start) == n_rows * (width - 1)

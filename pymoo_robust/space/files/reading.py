@@ -10,7 +10,7 @@ from pymoo_robust.space.files.columns import drop_extras
 from pymoo_robust.space.files.headers import Expected, Header, Row, find_header
 from pymoo_robust.space.files.long_text import read_long_text
 from pymoo_robust.space.files.rows import table_of_rows
-from pymoo_robust.space.files.text import N_SAMPLED, decode_text, find_delimiter, split_rows
+from pymoo_robust.space.files.text import N_SAMPLED, find_delimiter, split_rows, to_utf8
 from pymoo_robust.space.files.workbooks import read_sheets
 from pymoo_robust.space.labels import did_you_mean
 from pymoo_robust.space.table import Table
@@ -32,7 +32,7 @@ def read_file(path: Any, what: str, expected: Expected) -> Table:
         rows, header, source = _choose_sheet(content, source, expected)
         table = table_of_rows(rows, header, source, expected, None)
     else:
-        table = _from_text(decode_text(content, source), source, expected)
+        table = _from_text(to_utf8(content, source), source, expected)
     return drop_extras(table, expected)
 
 
@@ -78,7 +78,7 @@ def _choose_sheet(content: bytes, source: str, expected: Expected) -> tuple[Any,
     return sheets[name], headers[name], source
 
 
-def _from_text(text: str, source: str, expected: Expected) -> Table:
+def _from_text(text: bytes, source: str, expected: Expected) -> Table:
     delimiter, text = find_delimiter(text, source)
     sample = list(islice(split_rows(text, delimiter, source), N_SAMPLED))
     header = _header(sample, source, expected)

@@ -7,7 +7,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
 
 from pymoo_robust.space.cells import is_missing, is_word, readings
 
@@ -22,46 +23,48 @@ _MARKED = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', re.IGNORECASE)
+_SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\r?\n|$)', re.IGNORECASE)
 # A quoted text, or a run without spaces, together with any unit that follows it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]*[\])])?)')
 _TWO_NUMBERS = re.compile(r"\d[\s,;|]+[-+]?\d")
+# Read as a row of its own after the last, unless an open quote has swallowed it.
 _END = "\x1e"
 
 
-def decode_text(content: bytes, source: str) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+def to_utf8(content: bytes, source: str) -> bytes:
+    """A file in UTF-8, UTF-16 or Windows-1252 as UTF-8, whose lines end in LF or CRLF."""
+    if not content.isascii() or b"\x00" in content:
+        content = unicodedata.normalize("NFC", _decode(content, source)).encode()
+    # CRCRLF comes from Python's csv module on Windows, and a lone CR from old Macs.
+    if re.search(rb"\r[^\n]", content[:65_536]):
+        content = re.sub(rb"\r*\n|\r", b"\n", content)
+    return content.rstrip(b"\x1a")
+
+
+def _decode(content: bytes, source: str) -> str:
     encodings = [name for mark, name in _MARKED if content.startswith(mark)][:1]
     start = content[:2000]
     if not encodings and start.count(0) > len(start) / 4:
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding).rstrip("\x1a\x00")
-        except UnicodeDecodeError:
-            continue
-        if "\x00" not in text:
-            return unicodedata.normalize("NFC", _plain_line_ends(text))
+        with suppress(UnicodeDecodeError):
+            if "\x00" not in (text := content.decode(encoding).rstrip("\x00")):
+                return text
     raise ValueError(
         f"{source} is not text in UTF-8, UTF-16 or Windows-1252; save it as CSV UTF-8 or as xlsx"
     )
 
 
-def _plain_line_ends(text: str) -> str:
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def split_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
+def split_rows(text: bytes, delimiter: str, source: str) -> Iterator[list[str]]:
     """The stripped cells of each row, empty rows included, so that they count as in a sheet."""
+    lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8")
     if delimiter == SPACES:
-        for line in _lines(text):
+        for line in lines:
             content, is_comment = re.subn(r"^\s*(#|%)\s", "", line)
             cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(content)]
             yield [f"# {cells[0]}", *cells[1:]] if is_comment and cells else cells
         return
-    reader = csv.reader(_lines(text, _END), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     number = 0
     try:
         for number, row in enumerate(reader, 1):  # noqa: B007
@@ -73,20 +76,10 @@ def split_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
     raise ValueError(f'{source} has a quote (") in row {number} that is never closed')
 
 
-def _lines(text: str, *last: str) -> Iterator[str]:
-    """Lazily, since a sample needs only the first."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 65_536) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
-    yield from last
-
-
-def find_delimiter(text: str, source: str) -> tuple[str, str]:
+def find_delimiter(text: bytes, source: str) -> tuple[str, bytes]:
     """The delimiter, and the text with any `sep=` line emptied."""
     if declared := _SEP_LINE.match(text):
-        return declared[1], text[declared.end() :]
+        return declared[1].decode(), text[declared.end() :]
     faults = []
     for delimiter in _DELIMITERS:
         try:
