@@ -1,6 +1,7 @@
 """An estimate of some designs' robust values, with error bars, on samples that no search saw."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,23 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from pymoo_robust.evaluation.feasibility import is_feasible
+from pymoo_robust.evaluation.heavy_tails import (
+    N_USUAL,
+    Probe,
+    Strata,
+    find_heavy_tails,
+    list_probes,
+)
 from pymoo_robust.evaluation.reduction import Reduction
 from pymoo_robust.evaluation.sampler import Fresh, Sampler
-from pymoo_robust.uncertainty.inputs import RandomInputs
+from pymoo_robust.uncertainty.inputs import Draws, RandomInputs
 
-_N_NEIGHBOURS = 8
+_N_NEIGHBOURS = 8  # whose variances steady that of a design; about a tenth of a front
 _UNLIKE = 6  # a variance this many times the neighbours' is the design's own, not chance
 _TWO_SIGMA = stats.norm.cdf(2)
+_N_PROBED = 3  # designs; an input that has a heavy tail for one mostly has it for its neighbours
+_PROBE_SHARE = 0.25  # of the samples at most, where the budget has no other calls to spare
+_N_STRATA = 32  # wanted, so that each has about 0.7 of the probability of the one before
 
 
 class Batches(NamedTuple):
@@ -59,6 +70,33 @@ class Estimate(NamedTuple):
     p_feasible: np.ndarray
 
 
+class _Samples(NamedTuple):
+    """Of n designs: the batches, each (n, size, n_outputs), and one sample a stratum of a tail."""
+
+    batches: list[np.ndarray]
+    batch_weights: np.ndarray | None
+    tail: np.ndarray
+    strata: Strata | None = None
+
+    def joined(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """All of them, (n, n_samples, n_outputs), and their weights unless these are equal."""
+        values, n = np.hstack([*self.batches, self.tail]), len(self.batches)
+        if self.batch_weights is None:
+            return values, None
+        tail_weights = self.strata.weights if self.strata else []
+        return values, np.append(np.tile(self.batch_weights / n, n), tail_weights)
+
+    def without_batch(self, index: int) -> "_Samples":
+        return self._replace(batches=self.batches[:index] + self.batches[index + 1 :])
+
+    def with_neighbours(self) -> Iterator["_Samples"]:
+        """With the sample of each stratum in turn replaced by that of the next one outwards."""
+        for stratum, outer in enumerate(self.strata.outer if self.strata else []):
+            tail = self.tail.copy()
+            tail[:, stratum] = self.tail[:, outer]
+            yield self._replace(tail=tail)
+
+
 def independent_estimate(
     sampler: Sampler,
     reduction: Reduction,
@@ -67,33 +105,112 @@ def independent_estimate(
     rng: np.random.Generator,
     **kwargs: Any,
 ) -> Estimate:
-    """The errors are a jackknife over the batches, which for a mean is the usual formula."""
-    n_batches, fresh = batches.n_batches, Fresh(batches.size, "symmetric", rng)
-    parts = []
-    for n_later in reversed(range(n_batches)):
-        with sampler.keeping(n_later * len(X) * batches.size):
-            parts.append(sampler.evaluate(X, fresh, **kwargs))
-    equalities_met, one_batch = np.zeros((len(X), sampler.n_outputs)), sampler.weights(fresh)
+    """The errors are a jackknife over the batches, which for a mean is the usual formula.
 
-    def weights(n: int) -> Any:
-        return None if one_batch is None else np.tile(one_batch / n, n)
+    Where an objective depends on a far tail, half of the samples go there: see `heavy_tails`. That
+    takes some more calls than `batches`, but only if the budget has them to spare.
+    """
+    heavy, batches = _probe_tails(sampler, reduction, X, batches, rng, kwargs)
+    samples = _sample(sampler, X, batches, heavy, rng, kwargs)
+    equalities_met, n_batches = np.zeros((len(X), sampler.n_outputs)), len(samples.batches)
 
-    def reduced(chosen: list[np.ndarray]) -> np.ndarray:
-        return reduction.reduce(sampler, np.hstack(chosen), equalities_met, weights(len(chosen)))
+    def reduce(chosen: _Samples) -> np.ndarray:
+        values, weights = chosen.joined()
+        return reduction.reduce(sampler, values, equalities_met, weights)
 
-    values, samples = reduced(parts), np.hstack(parts)
+    values = reduce(samples)
     stderr = 0 * values
     if n_batches > 1:
-        left_out = [reduced(parts[:i] + parts[i + 1 :]) for i in range(n_batches)]
+        left_out = [reduce(samples.without_batch(i)) for i in range(n_batches)]
         variances = np.var(left_out, axis=0) * (n_batches - 1)
         sound = ~np.isnan(values[:, 0])
         F = sampler.split(values)[0]
         stderr[sound] = _error_bars(F[sound], variances[sound], n_batches - 1)
-    shares = np.full(batches.n_samples, 1 / batches.n_samples)
-    shares = shares if one_batch is None else weights(n_batches)
-    p_feasible = np.average(is_feasible(sampler, samples, equalities_met), 1, weights(n_batches))
+    # One sample a stratum has no scatter of its own, so successive differences stand in.
+    for changed in samples.with_neighbours():
+        stderr = np.hypot(stderr, (reduce(changed) - values) / math.sqrt(2))
+    raw, weights = samples.joined()
+    p_feasible = np.average(is_feasible(sampler, raw, equalities_met), 1, weights)
+    shares = np.full(raw.shape[1], 1 / raw.shape[1]) if weights is None else weights
     (F, G, _), (F_stderr, G_stderr, _) = sampler.split(values), sampler.split(stderr)
-    return Estimate(F, F_stderr, G, G_stderr, sampler.split(samples)[1], shares, p_feasible)
+    return Estimate(F, F_stderr, G, G_stderr, sampler.split(raw)[1], shares, p_feasible)
+
+
+def _sample(
+    sampler: Sampler,
+    X: np.ndarray,
+    batches: Batches,
+    heavy: list[Probe],
+    rng: np.random.Generator,
+    kwargs: dict[str, Any],
+) -> _Samples:
+    def evaluate(draws: Draws | Fresh, n_later: int) -> np.ndarray:
+        with sampler.keeping(n_later * len(X) * batches.size * sampler.calls_per_build):
+            return sampler.evaluate(X, draws, **kwargs)
+
+    if not heavy:
+        fresh = Fresh(batches.size, "symmetric", rng)
+        parts = [evaluate(fresh, n_later) for n_later in reversed(range(batches.n_batches))]
+        return _Samples(parts, sampler.weights(fresh), parts[0][:, :0])
+    n_strata = batches.n_samples // 2
+    batches = _core_batches(batches.n_samples - n_strata)
+    n_strata = max(n_strata, int(min(_spare_builds(sampler, X, batches) // len(X), _N_STRATA)))
+    strata = Strata(sampler.inputs, heavy, n_strata)
+    tail = evaluate(strata.draw_slices(rng), batches.n_batches)
+    parts = [
+        evaluate(strata.draw_core(len(X), batches.size, rng), n_later)
+        for n_later in reversed(range(batches.n_batches))
+    ]
+    return _Samples(
+        parts, np.full(batches.size, (1 - strata.weights.sum()) / batches.size), tail, strata
+    )
+
+
+def _probe_tails(
+    sampler: Sampler,
+    reduction: Reduction,
+    X: np.ndarray,
+    batches: Batches,
+    rng: np.random.Generator,
+    kwargs: dict[str, Any],
+) -> tuple[list[Probe], Batches]:
+    """The heavy tails that `batches` would miss, and the batches that are left after probing."""
+    inputs, measures = sampler.inputs, reduction.per_column(sampler)[: sampler.problem.n_obj]
+    # A quantile does not feel a far tail, and the worst sample would only be driven out into it.
+    shares = [measure.share_asked() for measure in measures]
+    if batches.n_batches < 4 or None not in shares or 1 in shares:
+        return [], batches
+    listed = inputs.n_rows(batches.size)
+    probes = list_probes(inputs)
+
+    def is_missed(probe: Probe) -> bool:
+        return probe.rarity is None or listed % len(probe.rarity) > 0
+
+    spare, per_batch = _spare_builds(sampler, X, batches), len(X) * batches.size
+    n_builds = spare + int(_PROBE_SHARE * batches.n_batches) * per_batch
+    n_builds = int(min(n_builds, _N_PROBED * (N_USUAL + len(probes))))
+    probes = probes[: max(n_builds - N_USUAL, 0)]
+    if not any(map(is_missed, probes)):
+        return [], batches
+    n_designs = min(n_builds // (N_USUAL + len(probes)), len(X))
+    n_dropped = math.ceil(max(n_designs * (N_USUAL + len(probes)) - spare, 0) / per_batch)
+    batches = Batches(batches.n_batches - n_dropped, batches.size)
+    probed = X[np.linspace(0, len(X) - 1, n_designs).astype(int)]
+    with sampler.keeping(len(X) * batches.n_samples * sampler.calls_per_build):
+        heavy = find_heavy_tails(sampler, probed, probes, rng, **kwargs)
+    return heavy if any(map(is_missed, heavy)) else [], batches
+
+
+def _spare_builds(sampler: Sampler, X: np.ndarray, batches: Batches) -> float:
+    """What the budget has beyond these batches, and beyond what is kept for later."""
+    n_builds = min(sampler.budget.left_for_retries, 1e18) // sampler.calls_per_build
+    return max(n_builds - len(X) * batches.n_samples, 0)
+
+
+def _core_batches(n_samples: int) -> Batches:
+    n_batches = int(np.clip(n_samples // 4, 2, 8))
+    size = n_samples // n_batches
+    return Batches(n_batches, max(size - size % 2, 1))
 
 
 def _error_bars(F: np.ndarray, variances: np.ndarray, dof: int) -> np.ndarray:
