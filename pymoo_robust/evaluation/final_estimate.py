@@ -110,7 +110,7 @@ def independent_estimate(
     Where an objective depends on a far tail, half of the samples go there: see `heavy_tails`. That
     takes some more calls than `batches`, but only if the budget has them to spare.
     """
-    heavy, batches = _probe_tails(sampler, reduction, X, batches, rng, kwargs)
+    heavy, batches = _probe_tails(sampler, reduction, X, batches, kwargs)
     samples = _sample(sampler, X, batches, heavy, rng, kwargs)
     equalities_met, n_batches = np.zeros((len(X), sampler.n_outputs)), len(samples.batches)
 
@@ -171,7 +171,6 @@ def _probe_tails(
     reduction: Reduction,
     X: np.ndarray,
     batches: Batches,
-    rng: np.random.Generator,
     kwargs: dict[str, Any],
 ) -> tuple[list[Probe], Batches]:
     """The heavy tails that `batches` would miss, and the batches that are left after probing."""
@@ -197,7 +196,7 @@ def _probe_tails(
     batches = Batches(batches.n_batches - n_dropped, batches.size)
     probed = X[np.linspace(0, len(X) - 1, n_designs).astype(int)]
     with sampler.keeping(len(X) * batches.n_samples * sampler.calls_per_build):
-        heavy = find_heavy_tails(sampler, probed, probes, rng, **kwargs)
+        heavy = find_heavy_tails(sampler, probed, probes, **kwargs)
     return heavy if any(map(is_missed, heavy)) else [], batches
 
 

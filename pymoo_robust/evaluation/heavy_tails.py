@@ -50,14 +50,12 @@ def list_probes(inputs: RandomInputs) -> list[Probe]:
     return probes
 
 
-def find_heavy_tails(
-    sampler: Sampler, X: Any, probes: list[Probe], rng: np.random.Generator, **kwargs: Any
-) -> list[Probe]:
+def find_heavy_tails(sampler: Sampler, X: Any, probes: list[Probe], **kwargs: Any) -> list[Probe]:
     """The probes at which an objective of a design stands out, the heaviest first.
 
     It takes `N_USUAL` builds of each design, and one for each probe.
     """
-    inputs = sampler.inputs
+    inputs, rng = sampler.inputs, np.random.default_rng(0)  # these samples enter no estimate
     unit = np.full((len(probes), inputs.n_dims), 0.5)
     unit[np.arange(len(probes)), [probe.dim for probe in probes]] = [p.unit for p in probes]
     unit = np.vstack([unit_samples("lhs", (1, N_USUAL, inputs.n_dims), rng)[0], unit])

@@ -19,6 +19,7 @@ from pymoo_robust.reliability.verdict import TOLERANCE, UNDECIDED, verdict
 
 _SCALE = 4.0  # of the wide points; about 20 that hold vouch for 1e-3, and 45 for 1e-9
 _NEGLIGIBLE = 0.01  # of the likeliest limit's share of the samples, or of a target
+_NEAR = 0.1  # of its target; a limit that fails less often is bounded, and not measured
 _RESERVE = 1.0  # standard deviations beyond the target, at which a safer limit is sampled
 _NOTABLE_SHARE = 0.1  # of a design's calls, at most
 _ROW_DEVIATION = 0.3  # about a row's place in the ranking, which covers others of its label
@@ -158,7 +159,7 @@ class DesignCheck:
         in_doubt = np.flatnonzero(highs > allowed)
         if len(in_doubt) == 0 or not self.is_undecided:
             return self._proposal
-        is_near = values[in_doubt] > 0.1 * references.targets[in_doubt]
+        is_near = values[in_doubt] > _NEAR * references.targets[in_doubt]
         parts = []
         for limit in in_doubt[is_near]:
             fit = fit_level(self._pool, references.columns[limit], 0, n_points)

@@ -28,13 +28,24 @@ from pymoo_robust.reliability.mixtures import Mixture
 from pymoo_robust.reliability.ranked_rows import rank_by_outcomes, rank_rows
 from pymoo_robust.reliability.tails import Sample
 
-_MIN_SAMPLES = 100
-_RANKING_SHARE = 0.6  # of the calls, at most
-_NEAR = 1.0  # a limit with a reserve of fewer standard deviations is sampled
-_ACTIVE = 0.4  # and one with fewer than these gets the most samples
+# Calls.
+_MIN_SAMPLES = 100  # give a rate to about a quarter
+_RANKING_SHARE = 0.6  # at most; a long table's worst row matters more than a precise shift
+_FIRST_SHARE, _ROUND_SHARE, _N_ROUNDS = 0.2, 0.125, 2  # to fit the proposal; the rest measure
+_FIRST_WIDE, _FIRST_PLAIN = 0.45, 0.1  # of the first round, to find what inverse FORM has missed
+# Which limits are sampled, by their reserve in standard deviations.
+_NEAR, _NEAR_SHARE = 1.0, 10  # a limit with less is sampled, and so many times as much at first
+_ACTIVE, _ACTIVE_SHARE = 0.4, 3  # and one with less than this gets so many times the later samples
 _NEGLIGIBLE = 1 / 30  # of the target
-_REGION_SHARE = 0.05  # of a limit's failures, from which a region gets a point of its own
 _OUT_OF_REACH = 0.7  # of beta; a limit with such a reserve stays safe however its point turns
+# The shift.
+_MOST_CORRECTION = 2.0  # by the control variate; a larger one means that the plane was not sampled
+_MOST_DOUBT = 0.3  # the relative error of a rate that is added to it, at most
+_REGION_SHARE = 0.05  # of a limit's failures, from which a region gets a point of its own
+_N_HEAVIEST = 5  # points that must share a region's weight, so that no single one places it
+# Failed calls, as shares of the target.
+_GUARDED, _UNMENDABLE = 0.5, 0.9  # from the first they get guards, and from the second no shift
+_GUARD_RATE = 1 / 3  # a guard has no shift, so it stands farther out
 
 
 def least_calls(space: NormalSpace, n_limits: int) -> int:
@@ -136,10 +147,13 @@ def _add_shifts(
 
     first_order = np.array([point.value for point in margins.worst()]) + margins.shifts
     is_near = first_order > -_NEAR * margins.slopes
-    known = [(1 + 9 * near, margins.proposal(j)) for j, near in enumerate(is_near)]
-    broad = [(0.45, wide(space.n_dims)), (0.1, plain(space.n_dims))]
-    pool, first = Pool(), Mixture.blend([(0.45, Mixture.blend(known)), *broad])
-    pool.draw(in_order, first, n_calls // 5, rng, "random")
+    known = [(_NEAR_SHARE if near else 1, margins.proposal(j)) for j, near in enumerate(is_near)]
+    broad = [(_FIRST_WIDE, wide(space.n_dims)), (_FIRST_PLAIN, plain(space.n_dims))]
+    pool, first = (
+        Pool(),
+        Mixture.blend([(1 - _FIRST_WIDE - _FIRST_PLAIN, Mixture.blend(known)), *broad]),
+    )
+    pool.draw(in_order, first, int(_FIRST_SHARE * n_calls), rng, "random")
     sample = pool.sample()
     is_near |= sample.mass @ (sample.values > 0) > _NEGLIGIBLE * margins.pf
     is_stepwise = (margins.slopes == 0) & (sample.spread() > 0)
@@ -149,16 +163,16 @@ def _add_shifts(
     if not near:
         return margins
 
-    rates, size = _allot_rates(margins, first_order), n_calls // 8
-    shares = np.where(first_order > -_ACTIVE * margins.slopes, 3, 1)
-    for is_last in (False, False, True):
+    rates, size = _allot_rates(margins, first_order), int(_ROUND_SHARE * n_calls)
+    shares = np.where(first_order > -_ACTIVE * margins.slopes, _ACTIVE_SHARE, 1)
+    for done in range(_N_ROUNDS + 1):
         proposals, sample = {}, pool.sample()
         for j in near:
             level = np.nextafter(sample.quantile(sample.values[:, j], rates[j]), -np.inf)
             proposals[j] = fit_level(pool, j, level, size / len(near)).proposal
         margins = replace(margins, proposals=margins.proposals | proposals)
         proposal = Mixture.blend((shares[j], margins.proposal(j)) for j in near)
-        if not is_last:
+        if done < _N_ROUNDS:
             draw_round(pool, in_order, proposal, size, rng)
     sample = fresh_sample(in_order, proposal, n_calls - len(pool), rng)
     sample = sample._replace(U=ranked(sample.U))
@@ -185,7 +199,7 @@ def _shift_limit(
     margins: Margins, space: NormalSpace, sample: Sample, limit: int, rate: float
 ) -> Margins:
     values, worst = sample.values[:, limit], margins.worst()[limit]
-    if sample.mass[np.isinf(values)].sum() > 0.9 * rate:  # no shift can mend that; guards may
+    if sample.mass[np.isinf(values)].sum() > _UNMENDABLE * rate:
         values = np.where(np.isinf(values), -np.inf, values)
     quantile = sample.quantile(values, rate)
     if not np.isfinite(quantile):
@@ -198,9 +212,9 @@ def _shift_limit(
         # The sample errs alike on the plane through the worst point, whose rate is known.
         beyond = sample.U @ space.direction(worst.u) > beta
         in_common = sample.mass[tail] @ beyond[tail] / max(sample.mass[tail].sum(), rate)
-        error = np.clip(sample.mass[beyond].sum() / rate, 0.5, 2)
+        error = np.clip(sample.mass[beyond].sum() / rate, 1 / _MOST_CORRECTION, _MOST_CORRECTION)
     # A search seeks out the references that are lenient by chance, so each keeps a standard error.
-    doubt = min(np.linalg.norm(sample.mass * (in_tail - in_common * beyond)) / rate, 0.3)
+    doubt = min(np.linalg.norm(sample.mass * (in_tail - in_common * beyond)) / rate, _MOST_DOUBT)
     corrected = sample.quantile(values, rate * error**in_common * np.exp(-doubt))
     quantile = corrected if np.isfinite(corrected) else quantile
     quantile -= worst.slope * (beta + ndtri(margins.pf[limit]))
@@ -224,7 +238,9 @@ def _likeliest_of_each_region(space: NormalSpace, sample: Sample, tail: np.ndarr
     for row in np.unique(rows)[masses >= min(least, masses.max(initial=0))]:
         members = tail[rows == row]
         U = np.where(space.smooth, sample.U[members], 0)
-        for region in split_into_regions(U, truncate_weights(np.log(sample.mass[members]), 5)):
+        for region in split_into_regions(
+            U, truncate_weights(np.log(sample.mass[members]), _N_HEAVIEST)
+        ):
             if sample.mass[members[region]].sum() >= min(least, masses.max() / 2):
                 found.append(members[region[np.argmin((U[region] ** 2).sum(axis=1))]])
     return found
@@ -233,14 +249,14 @@ def _likeliest_of_each_region(space: NormalSpace, sample: Sample, tail: np.ndarr
 def _add_guards(margins: Margins, space: NormalSpace, sample: Sample) -> Margins:
     """`margins` with a guard towards each region where evaluations fail too often."""
     failed, pf = np.isinf(sample.values[:, 0]), margins.pf.min()
-    if sample.mass[failed].sum() < 0.5 * pf:
+    if sample.mass[failed].sum() < _GUARDED * pf:
         return margins
-    U, weights = sample.U[failed], truncate_weights(np.log(sample.mass[failed]), 5)
+    U, weights = sample.U[failed], truncate_weights(np.log(sample.mass[failed]), _N_HEAVIEST)
     guards = []
     for region in split_into_regions(U, weights):
         mean = np.average(U[region], axis=0, weights=weights[region])
         guard = np.where(space.smooth, mean, U[region[weights[region].argmax()]])
-        guards.append(space.on_sphere(guard, -ndtri(pf / 3)))
+        guards.append(space.on_sphere(guard, -ndtri(_GUARD_RATE * pf)))
     return replace(margins, guards=np.vstack([guards, margins.guards])[:MAX_POINTS])
 
 

@@ -32,13 +32,13 @@ from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.reliability import Reliability
 
 _MAX_LISTED_ROWS = 50  # where only so many outcomes exist, every design goes through them all
-_MAX_NEW_REFERENCES = 12
-_MAX_SURVEYS = 400
-_SURVEY_STEPS = 5
-_SAME_PLACE = 0.02  # of the variables' ranges
+_MAX_NEW_REFERENCES = 12  # at one refresh; surveys cover the front between them more cheaply
+_MAX_SURVEYS = 400  # that are remembered: a few populations
+_SURVEY_STEPS = 5  # of inverse FORM, from a neighbour's points
+_SAME_PLACE = 0.02  # of the variables' ranges; so near a design needs no reference of its own
 _OLD_DISTANCE = 2.0  # an old reference, which had fewer samples, counts as so much farther away
-_STRICTER = 0.3  # standard deviations
-_SAMPLES = 1000  # that a reference should have for its shifts
+_STRICTER = 0.3  # standard deviations, which is well beyond the error of a shift
+_SAMPLES = 1000  # that a reference should have, to give its rates to about 5%
 _MOST_CALLS = 12  # times what a reference should have; more would gain nothing
 
 

@@ -26,6 +26,10 @@ def test_a_checkpoint_goes_on_to_the_result_of_the_unbroken_run(name):
         # The methods behind failure rates may improve, so these need only end as well.
         assert res.algorithm.evaluator.n_eval <= 20_000 and res.p_fail.shape == (len(res.F),)
         assert (res.F.min(axis=0) < 1.15 * expected.F.min(axis=0)).all()
+    elif name == "progressive-constrained":  # its final estimate now probes the normal tails too
+        assert res.algorithm.evaluator.n_eval <= expected.algorithm.evaluator.n_eval
+        np.testing.assert_array_equal(res.X, expected.X)
+        assert (np.abs(res.F - expected.F) <= 4 * expected.F_stderr + 1e-9).all()
     else:
         assert res.algorithm.evaluator.n_eval == expected.algorithm.evaluator.n_eval
         if not name.startswith("wrapper"):  # pymoo's survival breaks ties by NumPy's version
