@@ -101,7 +101,8 @@ class Reduction:
         return all(type(measure) is Mean for measure in _listed(self.measure))
 
     def describe(self) -> str:
-        return "mean" if self.is_mean else repr(self.measure)
+        text = "mean" if self.is_mean else repr(self.measure)
+        return f"{text} and failing share" if self.yield_target else text
 
     def per_column(self, sampler: Sampler) -> list[Measure]:
         """The measure of each column of F and G; raises if the numbers do not fit."""
@@ -132,6 +133,17 @@ class Reduction:
                 measure.require_countable(sampler.inputs.n_drawn(n_samples))
         shape = (2, sampler.inputs.n_drawn(n_samples), sampler.n_outputs)
         self._measured(sampler, _made_up(shape), sampler.inputs.weights(n_samples))
+
+    def check_objectives(self, sampler: Sampler, n_samples: int) -> None:
+        """`check`, for a holder that honours `Yield` and `MVaR`."""
+        self.per_column(sampler)
+        if n_obj := sampler.problem.n_obj:
+            shape = (2, sampler.inputs.n_drawn(n_samples), n_obj)
+            self.objectives(_made_up(shape), sampler.inputs.weights(n_samples))
+
+    def objectives(self, F: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """The measures (n, n_obj) of finite objectives (n, n_samples, n_obj)."""
+        return _reduced(self.measure, F, weights)
 
     def reduce(
         self, sampler: Sampler, samples: Any, nominal: Any = None, weights: np.ndarray | None = None

@@ -6,6 +6,7 @@ whole MVaR set, and in that each bound is then drawn in to the builds that it co
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -117,9 +118,18 @@ def safe_level(alpha: float, n_samples: int, n_obj: int) -> float:
     n − k + n_obj), as for Wald's (1943) tolerance regions.
     """
     inside = np.arange(max(n_obj, math.ceil(round(alpha * n_samples, 9))), n_samples + 1)
-    least = max(alpha - ALLOWED_SHORTFALL, 0)
+    least = max(alpha - min(ALLOWED_SHORTFALL, 1 - alpha), 0)  # so that 99.9% is not 97.9%
     is_safe = special.betainc(inside - n_obj + 1, n_samples - inside + n_obj, least) <= _RISK
     return float(inside[np.argmax(is_safe)] / n_samples) if is_safe.any() else math.inf
+
+
+@cache
+def samples_needed(alpha: float, n_obj: int, level: float | None = None) -> int:
+    """A power of 2 for which `safe_level` is at most `level`; by default 0.01 above `alpha`."""
+    level, n_samples = min(level or alpha + ALLOWED_SHORTFALL / 2, 1), 16
+    while safe_level(alpha, n_samples, n_obj) > level:
+        n_samples *= 2
+    return n_samples
 
 
 def _quantile(values: np.ndarray, level: float, weights: np.ndarray | None) -> np.ndarray:

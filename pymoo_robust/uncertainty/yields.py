@@ -33,6 +33,8 @@ class Yield(Measure):
         Yield(at_least=0.8)
     """
 
+    useful_samples = 8  # enough for the capability index
+
     def __init__(self, at_least: float = 0) -> None:
         self.at_least = number("at_least (a share, not a percentage)", at_least, 0, 1)
 
@@ -102,6 +104,20 @@ def guiding_share(
     """
     risk = 0.5 - np.arctan(np.arcsinh(np.minimum(index, enough_sigmas))) / np.pi
     return share + _TIE_BREAK * (risk - share)
+
+
+def smoothed_share(G: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """`failing_share` with each build near a limit counted in part, which has far less noise.
+
+    This is a kernel estimate of a distribution function, whose width shrinks as n^(−1/3)
+    (Azzalini, 1981). It is biased, so it serves to compare designs and is never reported.
+    """
+    known = np.where(np.isnan(G), 0, np.clip(G, -1e150, 1e150))
+    widths = known.std(axis=-2, keepdims=True) * G.shape[-2] ** (-1 / 3)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Exactly 0 is how a flag or a clipped violation says "passed", at any distance.
+        scores = np.where(G == 0, -np.inf, G / widths).max(axis=-1)
+    return np.average(np.where(np.isnan(scores), 1, special.ndtr(scores)), -1, weights)
 
 
 def yield_violation(share: np.ndarray, index: np.ndarray, at_least: float) -> np.ndarray:
