@@ -1,6 +1,39 @@
-"""Earlier releases' `ProgressiveNSGA2`."""
+"""Earlier releases' `ProgressiveNSGA2` and `RobustProblem`."""
 
-from pymoo_robust.compat.paths import module_moved
+from typing import Any
+
+import numpy as np
+
+from pymoo_robust.algorithms.progressive import ProgressiveNSGA2
+from pymoo_robust.algorithms.progressive.sample_schedule import SampleSchedule
+from pymoo_robust.compat.paths import module_moved, upgrades
+from pymoo_robust.evaluation.estimators import CommonRandomNumbers
+from pymoo_robust.problems.sampled import RobustProblem
+from pymoo_robust.uncertainty.inputs import Draws
 
 module_moved("algorithms.final_estimate", "evaluation.final_estimate")
 module_moved("algorithms.reliability_schedule", "algorithms.progressive.reliability_schedule")
+
+
+@upgrades(ProgressiveNSGA2)
+def _gather_sample_schedule(algorithm: Any) -> None:
+    state = vars(algorithm)
+    state.setdefault("_crosses_by_default", False)
+    if "_offsets" in state:  # 0.1.0 had no estimator
+        estimator = CommonRandomNumbers(Draws(state.pop("_offsets")[None]))
+        state["estimator"] = estimator.setup(algorithm.sampler, algorithm.reduction)
+        estimator.guards = state.pop("_guards")
+    if "_first_size" in state:  # up to 0.2.0 the algorithm held the schedule's state
+        state.pop("_planned", None)
+        counts = (state.pop(name) for name in ("_first_size", "_next_check", "_n_checked"))
+        state["_samples"] = SampleSchedule(*counts, least_extent=state.pop("_least_extent", 0.0))
+
+
+@upgrades(RobustProblem)
+def _give_estimator(wrapper: Any) -> None:
+    state = vars(wrapper)
+    if "_offsets" in state:  # 0.1.0
+        reduction, offsets = state.pop("_reduction"), state.pop("_offsets")
+        estimator = state["estimator"] = wrapper._new_estimator(reduction)
+        estimator.setup(wrapper._sampler, reduction, np.random.default_rng(0))
+        estimator.shared = None if offsets is None else Draws(offsets[None])

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pymoo_robust.evaluation.estimators import SampledEstimator, SensitivityEstimator
+from pymoo_robust.evaluation.estimators import Estimator, SampledEstimator, SensitivityEstimator
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures, Reduction
+from pymoo_robust.evaluation.whole_builds import WholeBuildEstimator
 from pymoo_robust.problems.wrapper import Wrapper
 from pymoo_robust.space.arguments import number, whole_number
-from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.sample_designs import DEFAULT_DESIGN
 
@@ -20,6 +20,10 @@ class RobustProblem(Wrapper):
 
     `evaluate` maps X (n, n_var) to F (n, n_obj), G and H as usual. Equalities are taken at the
     nominal point, which costs one more call for each design.
+
+    Under `Yield`, F gains a last column: the failing share, with ties broken by less than 1e-9.
+    Under `MVaR`, F is the design's balanced bounds. Under both, G is one column, which is above 0
+    if too few builds pass, and a failed call is only a failing build.
 
     Args:
         problem: The nominal problem, vectorised or elementwise.
@@ -60,16 +64,10 @@ class RobustProblem(Wrapper):
         self.seed = None if seed is None else whole_number("seed", seed, 0)
         self._rng = np.random.default_rng(self.seed)
         reduction = Reduction(measure, constraints)
-        self.estimator = self._new_estimator().setup(self._sampler, reduction, self._rng)
+        self.estimator = self._new_estimator(reduction).setup(self._sampler, reduction, self._rng)
+        if isinstance(self.estimator, WholeBuildEstimator):
+            self.n_obj, self.n_ieq_constr = self.n_obj + bool(reduction.yield_target), 1
         self._optimises_meof = self.estimator.gives_means
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "estimator" not in state:  # a pickle of 0.1.0
-            reduction, offsets = self.__dict__.pop("_reduction"), self.__dict__.pop("_offsets")
-            self.estimator = self._new_estimator()
-            self.estimator.setup(self._sampler, reduction, np.random.default_rng(0))
-            self.estimator.shared = None if offsets is None else Draws(offsets[None])
 
     @property
     def measure(self) -> Measures:
@@ -83,8 +81,9 @@ class RobustProblem(Wrapper):
     def calls_per_design(self) -> int:  # type: ignore[override]
         return self.estimator.calls_per_design
 
-    def _new_estimator(self) -> SampledEstimator:
-        return SampledEstimator(self.n_samples, design=self.design, common=self.common)
+    def _new_estimator(self, reduction: Reduction) -> Estimator:
+        kind = WholeBuildEstimator if reduction.yield_target or reduction.mvar else SampledEstimator
+        return kind(self.n_samples, design=self.design, common=self.common)
 
     def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
         rng = getattr(kwargs.get("algorithm"), "random_state", None) or self._rng
@@ -174,7 +173,7 @@ class SensitivityConstrained(RobustProblem):
         )
         self.n_ieq_constr += 1
 
-    def _new_estimator(self) -> SampledEstimator:
+    def _new_estimator(self, reduction: Reduction) -> Estimator:
         return SensitivityEstimator(
             self.eta, self.n_samples, design=self.design, common=self.common
         )

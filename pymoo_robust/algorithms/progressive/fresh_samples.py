@@ -9,8 +9,8 @@ from pymoo_robust.evaluation.sampler import Sampler
 _HARMLESS = 0.05  # of the population's extent: a smaller error changes few comparisons
 _GRAVE = 0.2  # of the extent: the search may well be in the wrong region
 _SQUARED_ERROR = 4  # times the noise; chance passes this in under 1% of checks of 16 designs
-_STANDARD_ERRORS = 4
-_FAILING = 0.25
+_STANDARD_ERRORS = 4  # of the mean error; chance all but never passes this
+_FAILING = 0.25  # of the designs; fewer failures may be the simulator's own, by chance
 
 
 class Disagreement(Enum):
@@ -18,7 +18,6 @@ class Disagreement(Enum):
     MILD = 1
     GRAVE = 2
     FAILING = 3
-    WITNESSED = 4
 
 
 def disagreement(

@@ -4,6 +4,7 @@ The second set takes no part in the choice, so the stated values are free of the
 """
 
 import math
+from collections.abc import Callable
 
 import moocore
 import numpy as np
@@ -16,6 +17,7 @@ from pymoo_robust.evaluation.budget import call_limit
 from pymoo_robust.evaluation.sampler import Fresh
 from pymoo_robust.evaluation.whole_builds import Builds
 from pymoo_robust.operators.populations import column, copies, set_notes, set_outputs, violations
+from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.joint_bounds import safe_level, samples_needed, spread_directions
 from pymoo_robust.uncertainty.yields import share_error, yield_violation
 
@@ -32,7 +34,7 @@ _N_GROUPS = 8  # of the jackknife
 
 
 def closing_calls(algorithm: RobustNSGA2, search: WholeBuildSearch) -> int:
-    """What to keep back for `final_designs`."""
+    """What to keep back for `select_result`."""
     sampler, reduction = search.sampler, search.reduction
     n_designs = algorithm.pop_size if algorithm.problem.n_obj else _LEAST_RIVALS
     if search.is_exact:
@@ -44,7 +46,7 @@ def closing_calls(algorithm: RobustNSGA2, search: WholeBuildSearch) -> int:
     return int(max(min(wanted, n_designs * _MAX_SAMPLES), least)) * sampler.calls_per_build
 
 
-def final_designs(algorithm: RobustNSGA2, search: WholeBuildSearch) -> Population:
+def select_result(algorithm: RobustNSGA2, search: WholeBuildSearch) -> Population:
     """The result's rows, each with "F_stderr" and "p_feasible"; or the nearest miss."""
     sampler, rng = search.sampler, algorithm.random_state
     # Copies, so that a run that is taken up again still compares on its own builds.
@@ -105,7 +107,7 @@ def _estimate(
     n_samples = min(n_samples, max(_MAX_SAMPLES, _sample_sizes(search)[1]))
     # A table that gave each row a single sample could fall below the fewest that are needed.
     is_listed = search.is_exact or sampler.inputs.n_drawn(n_samples) >= _sample_sizes(search)[1]
-    draws: Fresh | object = Fresh(n_samples, "sobol", rng)
+    draws: Fresh | Draws = Fresh(n_samples, "sobol", rng)
     if not is_listed:
         draws = sampler.inputs.draw_by_chance("sobol", n_samples, rng, len(designs))
     builds = Builds.of(sampler, column(designs, "X"), draws, algorithm=algorithm)
@@ -141,7 +143,7 @@ def _estimate(
 
 
 def _with_errors(
-    statistic, builds: Builds, is_exact: bool, rng: np.random.Generator
+    statistic: Callable[[Builds], np.ndarray], builds: Builds, is_exact: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A statistic and its errors, by a jackknife over random groups of the samples.
 

@@ -12,6 +12,7 @@ import numpy as np
 from pymoo.core.population import Population
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
+from pymoo_robust.algorithms.progressive.sample_schedule import MAX_FIRST_ROWS
 from pymoo_robust.evaluation.estimators import Estimator
 from pymoo_robust.evaluation.reduction import Reduction
 from pymoo_robust.evaluation.sampler import Sampler
@@ -26,7 +27,6 @@ import os
 _N_SCREENING = 8  # builds: four mirrored pairs give the mean margin, and roughly its scatter
 _SCREEN_FROM = int(os.environ.get("SF",32))  # shared builds; with fewer, screening saves too little
 _MAX_SAMPLES = 1024
-_MAX_FIRST_ROWS = 32  # a table of up to so many rows is gone through from the start
 _GENERATIONS_PER_SIZE = 10  # the calls to spend on each size, in unscreened generations
 _GENERATIONS_LEFT = 8  # at the doubled size, for doubling to be worth its cost
 _N_DIRECTIONS = 5  # bounds of each design during the search
@@ -47,7 +47,7 @@ class WholeBuildSearch(Estimator):
         inputs = sampler.inputs
         useful = max(each.useful_samples for each in reduction.per_column(sampler))
         size = 2 ** math.ceil(math.log2(max(useful, _N_SCREENING)))
-        n_rows = inputs.n_rows(_MAX_FIRST_ROWS)
+        n_rows = inputs.n_rows(MAX_FIRST_ROWS)
         self._size = sampler.checked_n_samples(n_rows * math.ceil(size / n_rows))
         reduction.check_objectives(sampler, self._size)
         self.draws = self.new_draws(self._size, rng)
@@ -97,7 +97,7 @@ class WholeBuildSearch(Estimator):
         G = yield_violation(*builds.share_and_index(), needed)[:, None]
         return {"F": bounds[:, 0], "G": G, "H": builds.H, "bounds": bounds}
 
-    def grow(self, algorithm: RobustNSGA2) -> bool:
+    def update(self, algorithm: RobustNSGA2) -> bool:
         """Double the shared builds if that is due, and tell whether it was."""
         generation, n_calls = algorithm.pop_size * self.calls_per_design, self.sampler.n_calls
         is_due = n_calls - self._grown_at >= _GENERATIONS_PER_SIZE * generation
