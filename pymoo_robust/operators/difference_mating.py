@@ -14,6 +14,7 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
 from pymoo_robust.operators.populations import column, population_of
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
 
 import os
@@ -22,15 +23,16 @@ _COMP = int(os.environ.get("COMP", 1))
 _STEPS = (0.003, 0.3)  # of a mutation, as shares of the range; drawn evenly on a log scale
 _FEW_VALUES = 8  # such a variable, like a grade, is inherited and not moved along a difference
 _MAX_ROUNDS = 20  # of breeding, to replace duplicates
+_REPAIR_ROUNDS, _N_NEIGHBOURS, _REACH = 4, 24, 3
 _RIDGE = 1e-6  # keeps the regression finite where the population agrees
 
 
 class DifferenceMating(Mating):
     """Children that are designs of `space`, and differ from the population and from each other."""
 
-    def __init__(self, space: Space, selection: Any, **options: Any) -> None:
+    def __init__(self, space: Space, outputs: Outputs, selection: Any, **options: Any) -> None:
         super().__init__(selection, None, None, **options)
-        self.space = space
+        self.space, self.outputs = space, outputs
         n_values = np.where(space.real, np.inf, space.high - space.low + 1)
         n_values[list(space.catalogues)] = list(map(len, space.catalogues.values()))
         self._n_values = np.where(space.high > space.low, n_values, 1)
@@ -46,7 +48,7 @@ class DifferenceMating(Mating):
             if n_wanted == 0:
                 break
             parents = self.selection._do(problem, pop, n_offsprings, 1, **kwargs)[:, 0]
-            bred = self._round(self._vary(unit[parents], unit, rng), unit)
+            bred = self._nearest_designs(self._vary(unit[parents], unit, rng), unit, rng)
             bred = self.repair(problem, population_of(space.from_numbers(bred)), random_state=rng)
             is_new = []
             for key in map(np.ndarray.tobytes, space.to_numbers(column(bred, "X"))):
@@ -68,11 +70,46 @@ class DifferenceMating(Mating):
         mutated = np.where(self._is_coarse, rng.uniform(-0.1, 1.1, (n, n_var)), children + steps)
         return np.where(mutates, mutated, children)
 
-    def _round(self, children: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    def _nearest_designs(
+        self, children: np.ndarray, unit: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """The designs, as numbers, for points of the unit scale that may lie outside the cube."""
-        space, fine = self.space, np.flatnonzero(~self._is_coarse)
         deviations = (unit - unit.mean(axis=0)) * ~self._is_coarse
-        covariance = deviations.T @ deviations / len(unit) + _RIDGE * np.eye(space.n_var)
+        covariance = deviations.T @ deviations / len(unit) + _RIDGE * np.eye(self.space.n_var)
+        return self._meet_known_limits(self._round(children, covariance), covariance, rng)
+
+    def _meet_known_limits(
+        self, X: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Move designs that break a limit which needs no call to near ones that break it less.
+
+        Such a limit says which parts are made in which grade, and few designs meet it by chance.
+        """
+        space, n_obj = self.space, len(self.outputs.objectives)
+        known = n_obj + np.flatnonzero(self.outputs.is_known[n_obj:][: len(self.outputs.constraints)])
+        steps = np.where(self._is_coarse, 0, 1 / self._n_values)
+        if not (len(known) and steps.any()):
+            return X
+
+        def violation(X: np.ndarray) -> np.ndarray:
+            return np.fmax(self.outputs.compute(X, {}, {}, X)[:, known], 0).sum(axis=1)
+
+        rows = np.flatnonzero(violation(X))
+        X, aim, precision = X.copy(), space.to_unit(X[rows])[:, None], np.linalg.inv(covariance)
+        for _ in range(_REPAIR_ROUNDS if len(rows) else 0):
+            shape = (len(rows), _N_NEIGHBOURS, space.n_var)
+            moves = _REACH * steps * rng.standard_normal(shape) * (rng.random(shape) < 0.4)
+            moves[:, 0] = 0
+            unit = space.to_unit(X[rows])[:, None] + moves
+            near = np.where(moves == 0, X[rows, None], space.snap(space.from_unit(unit)))
+            offsets = space.to_unit(near) - aim
+            distance = ((offsets @ precision) * offsets).sum(axis=2)
+            excess = violation(near.reshape(-1, space.n_var)).reshape(shape[:2])
+            X[rows] = near[np.arange(len(rows)), np.lexsort((distance, excess))[:, 0]]
+        return X
+
+    def _round(self, children: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        space, fine = self.space, np.flatnonzero(~self._is_coarse)
         for i in fine[np.argsort(self._n_values[fine], kind="stable")]:
             if np.isinf(self._n_values[i]) or not _COMP:
                 break

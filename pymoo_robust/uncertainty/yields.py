@@ -62,7 +62,7 @@ def failing_share(G: np.ndarray, weights: np.ndarray | None = None) -> np.ndarra
         weights: Of the samples, (n_samples,).
     """
     fails = ~passing_builds(G)
-    return np.where(fails.all(axis=-1), 1.0, np.average(fails, axis=-1, weights=weights))
+    return np.where(fails.all(axis=-1), 1.0, _mean(fails, weights))
 
 
 def capability_index(G: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -117,7 +117,7 @@ def smoothed_share(G: np.ndarray, weights: np.ndarray | None = None) -> np.ndarr
     with np.errstate(divide="ignore", invalid="ignore"):
         # Exactly 0 is how a flag or a clipped violation says "passed", at any distance.
         scores = np.where(G == 0, -np.inf, G / widths).max(axis=-1)
-    return np.average(np.where(np.isnan(scores), 1, special.ndtr(scores)), -1, weights)
+    return _mean(np.where(np.isnan(scores), 1, special.ndtr(scores)), weights)
 
 
 def yield_violation(share: np.ndarray, index: np.ndarray, at_least: float) -> np.ndarray:
@@ -137,3 +137,7 @@ def share_error(share: Any, n_samples: Any) -> np.ndarray:
     centre = (share * n_samples + 2) / (n_samples + 4)
     reach = 2 * np.sqrt(share * (1 - share) * n_samples + 1) / (n_samples + 4)
     return (np.abs(centre - share) + reach) / 2
+
+
+def _mean(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    return values.mean(axis=-1) if weights is None else values @ weights

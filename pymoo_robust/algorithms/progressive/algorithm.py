@@ -28,6 +28,7 @@ from pymoo_robust.operators.mutation import MultiScaleMutation
 from pymoo_robust.reliability.estimator import ReliabilityEstimator
 from pymoo_robust.reliability.final_check import RESULT_NOTES
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 from pymoo_robust.uncertainty.reliability import reliability_in
 
@@ -126,6 +127,7 @@ class ProgressiveNSGA2(RobustNSGA2):
             require_bounds(self, space)
             self.mating = DifferenceMating(
                 space,
+                Outputs.of(problem),
                 stock.selection,
                 repair=stock.repair,
                 eliminate_duplicates=stock.eliminate_duplicates,

@@ -123,9 +123,8 @@ class WholeBuildSearch(Estimator):
         twins = copies(both)
         set_outputs(twins, {name: notes(twins, f"screened_{name}") for name in outputs})
         set_notes(twins, row=np.arange(len(twins)) - len(algorithm.pop))
-        rows = notes(algorithm.survivors(twins, len(twins)), "row").astype(int)
-        n_worth = max(1, np.sum(rows[: len(algorithm.pop)] >= 0))
-        return children[rows[rows >= 0][:n_worth]]
+        rows = notes(algorithm.survivors(twins, algorithm.pop_size), "row").astype(int)
+        return children[rows[rows >= 0] if (rows >= 0).any() else [0]]
 
 
 def select_bounds(pop: Population) -> None:
