@@ -2,14 +2,16 @@
 
 Good designs lie on a thin sheet where products and ratios of parts are right. On a logarithmic
 scale the difference of two of them lies along that sheet, while SBX moves each part by itself.
-Ours departs in how it rounds: the coarsest catalogue goes first, and the other variables make up
-for it by their regression on it in the population, as in Babai's (1986) nearest-plane method.
+Ours departs in that a child takes the whole difference, scaled at random, with no crossover, and
+in that it is then moved to a near design that meets the limits which need no call.
 """
 
 from typing import Any
 
 import numpy as np
+from pymoo.core.duplicate import DefaultDuplicateElimination, NoDuplicateElimination
 from pymoo.core.mating import Mating
+from pymoo.core.mixed import MixedVariableDuplicateElimination
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
@@ -17,26 +19,29 @@ from pymoo_robust.operators.populations import column, population_of
 from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
 
-import os
-_DIFFERENCE_SHARE = float(os.environ.get("DS", 0.7))  # of the children; the others are only mutated
-_COMP = int(os.environ.get("COMP", 1))
+_DIFFERENCE_SHARE = 0.7  # of the children; the others are only mutated, which refines a design
+_MUTATIONS_AFTER_DIFFERENCE = 0.25  # in a child; most must stay on the sheet
 _STEPS = (0.003, 0.3)  # of a mutation, as shares of the range; drawn evenly on a log scale
 _FEW_VALUES = 8  # such a variable, like a grade, is inherited and not moved along a difference
+_FROM_MATE = 0.2  # the chance that it comes from a mate, which tries good parts in other grades
 _MAX_ROUNDS = 20  # of breeding, to replace duplicates
-_REPAIR_ROUNDS, _N_NEIGHBOURS, _REACH = 4, 24, 3
-_RIDGE = 1e-6  # keeps the regression finite where the population agrees
+# The repair is a short random descent: enough where one value in five is allowed for three parts.
+_REPAIR_ROUNDS, _N_NEIGHBOURS = 4, 24
+_REACH, _MOVED_SHARE = 3, 0.4  # of a neighbour: in listed values, and of the variables
+_RIDGE = 1e-6  # keeps distances finite where the population agrees
+_STOCK_RULES = (DefaultDuplicateElimination, MixedVariableDuplicateElimination)
 
 
 class DifferenceMating(Mating):
-    """Children that are designs of `space`, and differ from the population and from each other."""
+    """Makes children that are designs of `space`. `options` are those of pymoo's Mating."""
 
     def __init__(self, space: Space, outputs: Outputs, selection: Any, **options: Any) -> None:
         super().__init__(selection, None, None, **options)
         self.space, self.outputs = space, outputs
         n_values = np.where(space.real, np.inf, space.high - space.low + 1)
         n_values[list(space.catalogues)] = list(map(len, space.catalogues.values()))
-        self._n_values = np.where(space.high > space.low, n_values, 1)
-        self._is_coarse = (self._n_values <= _FEW_VALUES) | space.is_choice
+        self._is_coarse = (n_values <= _FEW_VALUES) | space.is_choice
+        self._spacing = np.where(self._is_coarse, 0, 1 / n_values)  # 0 for a continuous one too
 
     def do(self, problem: Problem, pop: Population, n_offsprings: int, **kwargs: Any) -> Population:
         space, rng = self.space, kwargs["random_state"]
@@ -44,77 +49,74 @@ class DifferenceMating(Mating):
         unit, seen = space.to_unit(X), set(map(np.ndarray.tobytes, X))
         children = Population()
         for _ in range(_MAX_ROUNDS):
-            n_wanted = n_offsprings - len(children)
-            if n_wanted == 0:
+            if (n_wanted := n_offsprings - len(children)) == 0:
                 break
-            parents = self.selection._do(problem, pop, n_offsprings, 1, **kwargs)[:, 0]
-            bred = self._nearest_designs(self._vary(unit[parents], unit, rng), unit, rng)
-            bred = self.repair(problem, population_of(space.from_numbers(bred)), random_state=rng)
-            is_new = []
-            for key in map(np.ndarray.tobytes, space.to_numbers(column(bred, "X"))):
-                is_new.append(key not in seen)
-                seen.add(key)
-            children = Population.merge(children, bred[np.flatnonzero(is_new)[:n_wanted]])
+            # Twice as many cost less than further rounds to replace duplicates.
+            rows = self.selection.do(problem, pop, 2 * n_wanted, 1, to_pop=False, **kwargs)[:, 0]
+            moved = self._vary(unit[rows], unit, rng)
+            # A variable that did not move keeps its exact value, or duplicates would go unseen.
+            bred = np.where(moved == unit[rows], X[rows], space.snap(space.from_unit(moved)))
+            bred = space.from_numbers(self._meet_known_limits(bred, unit, rng))
+            offspring = self.repair(problem, population_of(bred), random_state=rng)
+            children = Population.merge(children, self._new(offspring, pop, seen)[:n_wanted])
         return children
 
+    def _new(self, offspring: Population, pop: Population, seen: set[bytes]) -> Population:
+        """Those that are no duplicates; they are added to `seen`."""
+        rule = self.eliminate_duplicates
+        if type(rule) is NoDuplicateElimination:
+            return offspring
+        is_new = []
+        for key in map(np.ndarray.tobytes, self.space.to_numbers(column(offspring, "X"))):
+            is_new.append(key not in seen)
+            seen.add(key)
+        new = offspring[np.array(is_new)]
+        is_stock = type(rule) in _STOCK_RULES and getattr(rule, "epsilon", 0) <= 1e-16
+        return new if is_stock else rule.do(new, pop)
+
     def _vary(self, parents: np.ndarray, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, n_var = parents.shape
+        (n, n_var), is_coarse = parents.shape, self._is_coarse
         first, second, mate = unit[rng.integers(len(unit), size=(3, n))]
         is_moved = rng.random((n, 1)) < _DIFFERENCE_SHARE
-        children = parents + is_moved * rng.random((n, 1)) * (first - second) * ~self._is_coarse
-        children = np.where(self._is_coarse & (rng.random((n, n_var)) < 0.2), mate, children)
-        mutates = rng.random((n, n_var)) < np.where(is_moved, 0.25, 1) / n_var
+        children = parents + is_moved * rng.random((n, 1)) * (first - second) * ~is_coarse
+        children = np.where(is_coarse & (rng.random((n, n_var)) < _FROM_MATE), mate, children)
+        mutates = rng.random((n, n_var)) * n_var < np.where(is_moved, _MUTATIONS_AFTER_DIFFERENCE, 1)
         mutates[np.arange(n), rng.integers(n_var, size=n)] |= ~is_moved[:, 0]
         sizes = np.exp(rng.uniform(*np.log(_STEPS), size=(n, 1)))
-        steps = np.maximum(sizes, 1 / self._n_values) * rng.standard_normal((n, n_var))
-        mutated = np.where(self._is_coarse, rng.uniform(-0.1, 1.1, (n, n_var)), children + steps)
-        return np.where(mutates, mutated, children)
-
-    def _nearest_designs(
-        self, children: np.ndarray, unit: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """The designs, as numbers, for points of the unit scale that may lie outside the cube."""
-        deviations = (unit - unit.mean(axis=0)) * ~self._is_coarse
-        covariance = deviations.T @ deviations / len(unit) + _RIDGE * np.eye(self.space.n_var)
-        return self._meet_known_limits(self._round(children, covariance), covariance, rng)
+        steps = np.maximum(sizes, self._spacing) * rng.standard_normal((n, n_var))
+        anywhere = rng.uniform(-0.1, 1.1, (n, n_var))  # so that the end values get a fair share
+        return np.where(mutates, np.where(is_coarse, anywhere, children + steps), children)
 
     def _meet_known_limits(
-        self, X: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
+        self, X: np.ndarray, population: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Move designs that break a limit which needs no call to near ones that break it less.
+        """Designs as numbers, of which those that broke such a limit break it less, or not at all.
 
-        Such a limit says which parts are made in which grade, and few designs meet it by chance.
+        It may say which parts are made in which grade, and few designs meet that by chance. Near
+        means by Mahalanobis distance in the `population` (unit scale), and so along the sheet.
         """
-        space, n_obj = self.space, len(self.outputs.objectives)
-        known = n_obj + np.flatnonzero(self.outputs.is_known[n_obj:][: len(self.outputs.constraints)])
-        steps = np.where(self._is_coarse, 0, 1 / self._n_values)
-        if not (len(known) and steps.any()):
+        space, outputs = self.space, self.outputs
+        limits = len(outputs.objectives) + np.arange(len(outputs.constraints))
+        known = limits[outputs.is_known[limits]]
+        if not (len(known) and self._spacing.any()):
             return X
 
         def violation(X: np.ndarray) -> np.ndarray:
-            return np.fmax(self.outputs.compute(X, {}, {}, X)[:, known], 0).sum(axis=1)
+            return np.fmax(outputs.compute(X, {}, {}, X)[:, known], 0).sum(axis=1)
 
         rows = np.flatnonzero(violation(X))
-        X, aim, precision = X.copy(), space.to_unit(X[rows])[:, None], np.linalg.inv(covariance)
+        covariance = np.cov((population * ~self._is_coarse).T, bias=True)
+        precision = np.linalg.inv(covariance + _RIDGE * np.eye(space.n_var))
+        X, aim = X.copy(), space.to_unit(X[rows])[:, None]
+        shape = (len(rows), _N_NEIGHBOURS, space.n_var)
         for _ in range(_REPAIR_ROUNDS if len(rows) else 0):
-            shape = (len(rows), _N_NEIGHBOURS, space.n_var)
-            moves = _REACH * steps * rng.standard_normal(shape) * (rng.random(shape) < 0.4)
+            moves = _REACH * self._spacing * rng.standard_normal(shape)
+            moves *= rng.random(shape) < _MOVED_SHARE
             moves[:, 0] = 0
-            unit = space.to_unit(X[rows])[:, None] + moves
-            near = np.where(moves == 0, X[rows, None], space.snap(space.from_unit(unit)))
+            near = space.snap(space.from_unit(space.to_unit(X[rows])[:, None] + moves))
+            near = np.where(moves == 0, X[rows, None], near)
             offsets = space.to_unit(near) - aim
             distance = ((offsets @ precision) * offsets).sum(axis=2)
             excess = violation(near.reshape(-1, space.n_var)).reshape(shape[:2])
             X[rows] = near[np.arange(len(rows)), np.lexsort((distance, excess))[:, 0]]
         return X
-
-    def _round(self, children: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        space, fine = self.space, np.flatnonzero(~self._is_coarse)
-        for i in fine[np.argsort(self._n_values[fine], kind="stable")]:
-            if np.isinf(self._n_values[i]) or not _COMP:
-                break
-            nearest = space.to_unit(space.snap(space.from_unit(children)))[:, i]
-            slopes = covariance[i] / covariance[i, i]
-            children = children + (nearest - children[:, i])[:, None] * slopes
-            covariance = covariance - np.outer(slopes, covariance[i])
-        return space.snap(space.from_unit(children))

@@ -23,14 +23,12 @@ from pymoo_robust.uncertainty.joint_bounds import ALLOWED_SHORTFALL, spread_dire
 from pymoo_robust.uncertainty.stencils import stencil
 from pymoo_robust.uncertainty.yields import smoothed_share, yield_violation
 
-import os
 _N_SCREENING = 8  # builds: four mirrored pairs give the mean margin, and roughly its scatter
-_SCREEN_FROM = int(os.environ.get("SF",32))  # shared builds; with fewer, screening saves too little
-_MAX_SAMPLES = 1024
+_SCREEN_FROM = 32  # shared builds; with fewer, screening saves too little
+_MAX_SAMPLES = 1024  # the error of a yield is then below what the final choice resolves
 _GENERATIONS_PER_SIZE = 10  # the calls to spend on each size, in unscreened generations
 _GENERATIONS_LEFT = 8  # at the doubled size, for doubling to be worth its cost
 _N_DIRECTIONS = 5  # bounds of each design during the search
-_SM=int(os.environ.get("SM",1))
 
 
 class WholeBuildSearch(Estimator):
@@ -83,7 +81,7 @@ class WholeBuildSearch(Estimator):
         builds, reduction = Builds.of(self.sampler, X, draws, **kwargs), self.reduction
         if target := reduction.yield_target:
             outputs = yield_outputs(builds, reduction, target.at_least)
-            if not self.is_exact and _SM:
+            if not self.is_exact:
                 share = outputs["F"][:, -1]
                 is_counted = (share > 1e-8) & (share < 1 - 1e-8)
                 share[is_counted] = smoothed_share(builds.G[is_counted], builds.weights)
