@@ -74,8 +74,6 @@ def _rename_parts(algorithm: Any) -> None:
             state[name] = state.pop(f"_{name}")
     if "sampler" in state:
         _move_to_budget(algorithm, "_n_lost_calls", algorithm.sampler, "n_deferred")
-        if "_offsets" in state and hasattr(algorithm, "_upgrade_run"):  # TRANSITION
-            algorithm._upgrade_run()
 
 
 # The runs of 0.1.0 had no estimator.

@@ -22,11 +22,19 @@ def _gather_sample_schedule(algorithm: Any) -> None:
     if "_offsets" in state:  # 0.1.0 had no estimator
         estimator = CommonRandomNumbers(Draws(state.pop("_offsets")[None]))
         state["estimator"] = estimator.setup(algorithm.sampler, algorithm.reduction)
-        estimator.guards = state.pop("_guards")
+        estimator.failure_probes = state.pop("_guards")
     if "_first_size" in state:  # up to 0.2.0 the algorithm held the schedule's state
         state.pop("_planned", None)
         counts = (state.pop(name) for name in ("_first_size", "_next_check", "_n_checked"))
         state["_samples"] = SampleSchedule(*counts, least_extent=state.pop("_least_extent", 0.0))
+
+
+@upgrades(CommonRandomNumbers)
+def _rename_further_moves(estimator: Any) -> None:
+    state = vars(estimator)
+    for old, new in (("guards", "failure_probes"), ("witnesses", "counterexamples")):
+        if old in state:
+            state[new] = state.pop(old)
 
 
 @upgrades(RobustProblem)
@@ -35,5 +43,5 @@ def _give_estimator(wrapper: Any) -> None:
     if "_offsets" in state:  # 0.1.0
         reduction, offsets = state.pop("_reduction"), state.pop("_offsets")
         estimator = state["estimator"] = wrapper._new_estimator(reduction)
-        estimator.setup(wrapper._sampler, reduction, np.random.default_rng(0))
+        estimator.setup(state["_sampler"], reduction, np.random.default_rng(0))
         estimator.shared = None if offsets is None else Draws(offsets[None])

@@ -177,42 +177,50 @@ class CommonRandomNumbers(Estimator):
 
     Attributes:
         draws: That set.
-        guards: Further moves (n_guards, width), at which a design must only not fail.
-        witnesses: Further moves, each (width,), that count only for worst-case constraints.
+        failure_probes: Further moves (n_probes, width), at which a design must only not fail.
+        counterexamples: Further moves, each (width,), that count only under `WorstCase`.
     """
 
-    witnesses: Sequence[np.ndarray] = ()
+    counterexamples: Sequence[np.ndarray] = ()
 
     def __init__(self, draws: Draws) -> None:
-        self.draws, self.guards = draws, draws.moves[0, :0]
+        self.draws, self.failure_probes = draws, draws.moves[0, :0]
+
+    @property
+    def guards(self) -> np.ndarray:  # TRANSITION
+        return self.failure_probes
 
     @property
     def builds_per_design(self) -> int:
-        n_further = len(self.guards) + len(self.witnesses) + (self.sampler.problem.n_eq_constr > 0)
-        return self.draws.n_samples + n_further
+        n_further = len(self.failure_probes) + len(self.counterexamples)
+        return self.draws.n_samples + n_further + (self.sampler.problem.n_eq_constr > 0)
 
     @property
     def worst_case_columns(self) -> list[int]:
-        """The outputs that are inequalities under `WorstCase`."""
-        measures, n_obj = self.reduction.per_column(self.sampler), self.sampler.problem.n_obj
-        return [i for i in range(n_obj, len(measures)) if measures[i].share_asked() == 1]
+        """The objectives and inequalities under `WorstCase`."""
+        measures = self.reduction.per_column(self.sampler)
+        return [i for i, measure in enumerate(measures) if measure.share_asked() == 1]
 
     @property
     def kind(self) -> str:
         return f"sampled {self.reduction.describe()}"
 
-    def values(self, X: Any, draws: Draws | Fresh, **kwargs: Any) -> np.ndarray:
+    def values(
+        self, X: Any, draws: Draws | Fresh, reduction: Reduction | None = None, **kwargs: Any
+    ) -> np.ndarray:
         """The measures (n, n_outputs) on any draws; shared ones get the further moves too."""
-        sampler, n_witnesses = self.sampler, len(self.witnesses) * isinstance(draws, Draws)
-        with sampler.keeping(len(X) * n_witnesses * sampler.calls_per_build):
+        sampler, n_further = self.sampler, len(self.counterexamples) * isinstance(draws, Draws)
+        with sampler.keeping(len(X) * n_further * sampler.calls_per_build):
             values, _ = robust_values(
-                sampler, self.reduction, X, draws, guards=self.guards, **kwargs
+                sampler, reduction or self.reduction, X, draws, guards=self.failure_probes, **kwargs
             )
-        if n_witnesses:
-            worst = sampler.evaluate(X, Draws(np.array([self.witnesses])), **kwargs).max(axis=1)
-            columns = self.worst_case_columns
-            values[:, columns] = np.maximum(values[:, columns], worst[:, columns])
-            values[np.isnan(worst[:, 0])] = np.nan
+        if n_further:
+            moves = Draws(np.array([self.counterexamples]))
+            worst, columns = sampler.evaluate(X, moves, **kwargs), self.worst_case_columns
+            # NaN in `values` stays, but a counterexample that was skipped says nothing.
+            highest = np.nan_to_num(worst, nan=-np.inf).max(axis=1)
+            values[:, columns] = np.maximum(values[:, columns], highest[:, columns])
+            values[np.isnan(worst).all(axis=2).any(axis=1)] = np.nan
         return values
 
     def estimate(self, X: Any, rng: np.random.Generator, **kwargs: Any) -> dict[str, Any]:

@@ -72,12 +72,14 @@ class Builds(NamedTuple):
             values[i] = reduction.objectives(known.F[[i]], known.weights)[0]
         # A price that does not scatter must not differ between designs by the rounding of a mean.
         first = self.F[:, 0]
-        is_fixed = (self.F == first[:, None]).all(axis=1) & np.isclose(values, first, 1e-12, 0)
+        is_fixed = (first[:, None] == self.F).all(axis=1) & np.isclose(values, first, 1e-12, 0)
         return np.where(is_fixed, first, values)
 
     def bounds(self, level: float, directions: np.ndarray) -> np.ndarray:
         """`joint_bounds`, (n, n_directions, n_obj), with `FAILED` where too few builds pass."""
-        found = joint_bounds(self.F, passing_builds(self.G), level, directions, weights=self.weights)
+        found = joint_bounds(
+            self.F, passing_builds(self.G), level, directions, weights=self.weights
+        )
         return np.minimum(found, FAILED)
 
 
@@ -90,7 +92,7 @@ def yield_outputs(builds: Builds, reduction: Reduction, at_least: float) -> dict
 
 
 class WholeBuildEstimator(Estimator):
-    """For `RobustProblem` under `Yield` or `MVaR`. The arguments are those of `SampledEstimator`."""
+    """For `RobustProblem` under `Yield` or `MVaR`. The arguments are as in `SampledEstimator`."""
 
     gives_means = False
 

@@ -80,7 +80,9 @@ class DifferenceMating(Mating):
         is_moved = rng.random((n, 1)) < _DIFFERENCE_SHARE
         children = parents + is_moved * rng.random((n, 1)) * (first - second) * ~is_coarse
         children = np.where(is_coarse & (rng.random((n, n_var)) < _FROM_MATE), mate, children)
-        mutates = rng.random((n, n_var)) * n_var < np.where(is_moved, _MUTATIONS_AFTER_DIFFERENCE, 1)
+        mutates = rng.random((n, n_var)) * n_var < np.where(
+            is_moved, _MUTATIONS_AFTER_DIFFERENCE, 1
+        )
         mutates[np.arange(n), rng.integers(n_var, size=n)] |= ~is_moved[:, 0]
         sizes = np.exp(rng.uniform(*np.log(_STEPS), size=(n, 1)))
         steps = np.maximum(sizes, self._spacing) * rng.standard_normal((n, n_var))

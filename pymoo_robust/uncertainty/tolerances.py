@@ -33,8 +33,7 @@ class Tolerances:
         self._is_stuck = clip & (space.xl == space.xu)
         self.active = parameters.astype(bool) & ~self._is_stuck
         if outputs is not None:  # scatter that no output sees would only waste samples
-            uses_built = getattr(outputs, "uses_built", outputs.takes)
-            self.active &= np.array([uses_built(name) for name in space.names], dtype=bool)
+            self.active &= np.array([outputs.uses_built(name) for name in space.names], dtype=bool)
         named = perturbation.named_sizes(space)
         self._named = NamedSizes(named, space, type(perturbation).__name__) if named else None
         self._is_bounded = clip and self.active.any()

@@ -54,11 +54,11 @@ def test_the_pressure_vessel_holds_in_nine_builds_of_ten():
     assert assess(problem, res, n_samples=10_000).p_feasible[0] > 0.9
 
 
-def test_a_witness_counts_for_worst_case_constraints_and_for_nothing_else():
+def test_a_counterexample_counts_for_worst_case_constraints_and_for_nothing_else():
     algorithm = ProgressiveNSGA2().setup(Fenced(), seed=1)
     estimator, X = algorithm.estimator, np.array([[0, 1.3]])
     before = estimator.estimate(X, None)
-    estimator.witnesses = [np.array([0, -0.25])]
+    estimator.counterexamples = [np.array([0, -0.25])]
     after = estimator.estimate(X, None)
     assert after["G"][0, 0] == pytest.approx(0.15)
     assert np.array_equal(after["F"], before["F"])

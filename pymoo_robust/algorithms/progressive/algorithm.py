@@ -11,7 +11,6 @@ from typing import Any
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
-from pymoo_robust.algorithms.checks import require_bounds
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.algorithms.progressive import finalists, whole_build_result
 from pymoo_robust.algorithms.progressive.reliability_schedule import ReliabilitySchedule
@@ -124,7 +123,6 @@ class ProgressiveNSGA2(RobustNSGA2):
         if not self._crosses_by_default:
             return
         if (self.reduction.yield_target or space.catalogues) and not self._n_own_operators:
-            require_bounds(self, space)
             self.mating = DifferenceMating(
                 space,
                 Outputs.of(problem),

@@ -18,8 +18,8 @@ from pymoo_robust.uncertainty.stencils import stencil
 _ESTIMATE_SHARE = 0.05  # of the budget
 _LEAST_SAMPLES = 8  # four mirrored pairs, the fewest that give an error bar
 _REMEDY = (
-    "Raise the budget, or ask for a rate with constraints=Reliability(p_fail=...); assess says which "
-    "constraint fails."
+    "Raise the budget, or ask for a rate with constraints=Reliability(p_fail=...); assess says "
+    "which constraint fails."
 )
 
 
@@ -54,7 +54,9 @@ def select_result(algorithm: RobustNSGA2, schedule: SampleSchedule) -> Populatio
             floor[:, rare_rows.columns] = np.maximum(values, worst)[:, rare_rows.columns]
             values = np.where(np.isnan(worst[:, :1]), np.nan, np.maximum(values, floor))
             G = np.maximum(column(finalists, "G"), sampler.split(floor)[1])
-            for individual, row in zip(finalists.tolist(), np.nan_to_num(G, nan=FAILED), strict=True):
+            for individual, row in zip(
+                finalists.tolist(), np.nan_to_num(G, nan=FAILED), strict=True
+            ):
                 individual.G, individual.CV = row, None
     set_notes(finalists, F_floor=sampler.split(floor)[0])
     return _select_sound(algorithm, finalists, values, batches)

@@ -77,7 +77,9 @@ class RareRows:
 
     def n_visited(self, algorithm: RobustNSGA2) -> int:
         """How many of the rows each finalist meets."""
-        n_builds = _CLOSING_SHARE * call_limit(algorithm.termination) / algorithm.sampler.calls_per_build
+        n_builds = (
+            _CLOSING_SHARE * call_limit(algorithm.termination) / algorithm.sampler.calls_per_build
+        )
         return int(min(max(n_builds / algorithm.pop_size, _LEAST_ROWS), len(self._unit)))
 
     def worst_values(self, algorithm: RobustNSGA2, X: np.ndarray) -> np.ndarray:

@@ -82,7 +82,11 @@ class SampleSchedule:
 
     def update(self, algorithm: RobustNSGA2) -> bool:
         """Do what is due, and tell whether the population must be judged again."""
-        estimator, inputs, rng = algorithm.estimator, algorithm.sampler.inputs, algorithm.random_state
+        estimator, inputs, rng = (
+            algorithm.estimator,
+            algorithm.sampler.inputs,
+            algorithm.random_state,
+        )
         n_samples = estimator.draws.n_samples
         generations_left = algorithm.calls_left / (estimator.calls_per_design * algorithm.pop_size)
         is_due = algorithm.n_gen >= self.next_check and generations_left >= _GENERATIONS_TO_CHECK
@@ -100,8 +104,8 @@ class SampleSchedule:
         if found is not Disagreement.MILD:
             self.next_check = algorithm.n_gen + 1
         if found is Disagreement.FAILING:
-            probes = np.vstack([estimator.guards, opposite_corners(inputs, rng)])
-            estimator.guards = probes[-_MAX_FAILURE_PROBES:]
+            probes = np.vstack([estimator.failure_probes, opposite_corners(inputs, rng)])
+            estimator.failure_probes = probes[-_MAX_FAILURE_PROBES:]
         elif _GROWTH[found].allows(n_samples, self.first_size, generations_left):
             estimator.draws = stencil(inputs, _even(2 * n_samples), rng)
         else:
@@ -121,7 +125,7 @@ class SampleSchedule:
         X, fresh = column(checked, "X"), Fresh(max(estimator.draws.n_samples, 4), "symmetric", rng)
         claimed = np.hstack([column(checked, "F"), column(checked, "G")])
         values = np.stack([estimator.values(X, fresh, algorithm=algorithm) for _ in range(2)])
-        if len(estimator.witnesses):  # fresh samples seldom hold these, and so seem too good
+        if len(estimator.counterexamples):  # fresh samples seldom hold these, and so seem too good
             worst = [j for j in estimator.worst_case_columns if j < len(extent)]
             values[..., worst] = np.maximum(values[..., worst], claimed[:, worst])
         found = disagreement(algorithm.sampler, claimed, *values, extent)
@@ -130,18 +134,18 @@ class SampleSchedule:
             estimator, X[feasible], values[:, feasible], fresh.n_samples, rng, algorithm=algorithm
         )
         n_rare = len(self.rare_rows.kept) if self.rare_rows else 0
-        sampled = [*estimator.witnesses[n_rare:], *moves][-_MAX_COUNTEREXAMPLES:]
-        estimator.witnesses = [*estimator.witnesses[:n_rare], *sampled]
+        sampled = [*estimator.counterexamples[n_rare:], *moves][-_MAX_COUNTEREXAMPLES:]
+        estimator.counterexamples = [*estimator.counterexamples[:n_rare], *sampled]
         return found, self._visit_rare_rows(algorithm, checked, extent) or len(moves) > 0
 
     def _visit_rare_rows(self, algorithm: RobustNSGA2, pop: Population, extent: np.ndarray) -> bool:
-        """Put the rare rows at which `pop` does worse than it claims first among counterexamples."""
+        """Put rare rows at which `pop` does worse than it claims first among counterexamples."""
         if self.rare_rows is None:
             return False
         estimator, n_before = algorithm.estimator, len(self.rare_rows.kept)
         if not self.rare_rows.search(algorithm, pop, extent):
             return False
-        estimator.witnesses = [*self.rare_rows.kept, *estimator.witnesses[n_before:]]
+        estimator.counterexamples = [*self.rare_rows.kept, *estimator.counterexamples[n_before:]]
         return True
 
     def _extent(self, sound: Population) -> np.ndarray:

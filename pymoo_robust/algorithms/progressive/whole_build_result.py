@@ -119,7 +119,9 @@ def _estimate(
         level = target.at_least
         F, errors = _with_errors(lambda part: part.objectives(reduction), builds, is_exact, rng)
         F = np.column_stack([F, share])[:, None]
-        errors = np.column_stack([errors, share_error(share, n_effective) * (not is_exact)])[:, None]
+        errors = np.column_stack([errors, share_error(share, n_effective) * (not is_exact)])[
+            :, None
+        ]
     else:
         assert reduction.mvar
         level = alpha = reduction.mvar.alpha
@@ -143,7 +145,10 @@ def _estimate(
 
 
 def _with_errors(
-    statistic: Callable[[Builds], np.ndarray], builds: Builds, is_exact: bool, rng: np.random.Generator
+    statistic: Callable[[Builds], np.ndarray],
+    builds: Builds,
+    is_exact: bool,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A statistic and its errors, by a jackknife over random groups of the samples.
 
