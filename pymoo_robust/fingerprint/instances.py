@@ -132,7 +132,6 @@ def _not_settings(cls: type) -> set[str]:
     return names | _NOT_OF_ALGORITHMS if issubclass(cls, Algorithm) else names
 
 
-@functools.lru_cache(maxsize=256)
 def _constructor_defaults(cls: type) -> dict[str, Any]:
     """The arguments of those of its constructors that are ours."""
     return {

@@ -106,7 +106,7 @@ def _quantiles(distribution: Any) -> Parts:
 def library_parts(value: Any, is_users: IsUsers) -> Parts:
     """The user's functions that a library's object wraps, and its data where we know its kind."""
     held, module = getattr(value, "__dict__", {}), str(type(value).__module__)
-    shown = {
+    shown: dict[str, Any] = {
         name: each
         for name, each in (held.items() if callable(value) else ())
         if isinstance(each, FunctionType) and is_users(each.__module__)

@@ -114,7 +114,7 @@ def _take_apart(result: Result) -> Stored:
     algorithm, problem = result.algorithm, result.problem
     n = 0 if result.F is None else len(np.atleast_2d(result.F))
     has_pop = result.pop is not None and len(result.pop) > 0
-    pop_F = result.pop.get("F").astype(float) if has_pop else np.empty(0)
+    pop_F: Any = result.pop.get("F").astype(float) if has_pop else np.empty(0)
     n_columns = pop_F.shape[1] if pop_F.ndim == 2 else problem.n_obj  # a yield adds one
     widths = n_columns, problem.n_ieq_constr, problem.n_eq_constr, 1
     arrays = {

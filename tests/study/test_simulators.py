@@ -2,6 +2,7 @@
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -118,6 +119,22 @@ def test_a_run_without_a_design_keeps_the_column_of_the_yield(tmp_path):
     made = study(tmp_path, beam(limits={"stress": (None, 1)}), progressive(constraints=Yield(0.9)))
     made.run(1)
     assert made.results()["P", "A", 1].F.shape == (0, 3)
+
+
+@pytest.mark.filterwarnings("ignore::pymoo_robust.PoorResultWarning")
+def test_a_surrogate_run_keeps_its_responses_and_is_held_to_its_file_of_data(tmp_path):
+    def informed(name, stress, **options):
+        (tmp_path / name).write_text(f"width,height,stress\n10,20,{stress}\n")
+        algorithm = pr.SurrogateNSGA2(4, perturbation=BOX, data=tmp_path / name, **options)
+        return small(tmp_path / "runs", {"P": beam()}, {"A": algorithm}, ("n_eval", 8), seeds=1)
+
+    with ThreadPoolExecutor(1) as pool:
+        assert informed("lab.csv", 150, executor=pool, batch_size=8).run(1).failed == {}
+    calls = informed("moved.csv", 150, batch_size=8).results()["P", "A", 1].calls.to_frame()
+    assert (len(calls), calls["failed"].any()) == (9, False)
+    np.testing.assert_allclose(calls["stress"], bend(calls.width, calls.height, 1000)["stress"])
+    with pytest.raises(SettingsChangedError, match="earlier was 'file #"):
+        informed("lab.csv", 151, batch_size=8).run(1)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
