@@ -1,6 +1,5 @@
 """Problems × algorithms × seeds, run once and scored at will."""
 
-import copy
 import itertools
 import os
 import warnings
@@ -220,8 +219,7 @@ class Study:
                         "and seed; pass a new one"
                     )
                 if self.termination is not None:  # its own is not used, and so is no setting
-                    algorithm = copy.copy(algorithm)
-                    algorithm.termination = None
+                    algorithm = _without_termination(algorithm)
                 parts = {"termination": self.termination, "problem": problem}
                 pairs[problem_name, name] = {**parts, "algorithm": algorithm}
         return pairs
@@ -258,6 +256,13 @@ class Study:
             check.require_unchanged(record, parts, str(self.directory))
         check.warn_of_caveats(stacklevel)
         return check, records, damaged
+
+
+def _without_termination(algorithm: Algorithm) -> Algorithm:
+    """A shallow copy. That of `copy.copy` is made like a pickle, which holds no executor."""
+    twin = object.__new__(type(algorithm))
+    vars(twin).update(vars(algorithm), termination=None)
+    return twin
 
 
 def _warn_again(outcomes: list[Outcome]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
+from pymoo_robust.algorithms.surrogate.algorithm import SurrogateNSGA2
 from pymoo_robust.evaluation.calling import Relay
 from pymoo_robust.fingerprint import differences, moved_parts
 from pymoo_robust.fingerprint.walk import Walk
@@ -71,7 +72,9 @@ def _has_runner(content: Any) -> bool:
 
 def _pickle(label: str, content: Any) -> bytes:
     obstacle = "it has an elementwise_runner of its own, which a copy would lose"
-    if not _has_runner(content):
+    if isinstance(content, SurrogateNSGA2) and content.executor is not None:
+        obstacle = "it has an executor of its own, which a copy would lose"
+    elif not _has_runner(content):
         try:
             _Pickler(buffer := io.BytesIO()).dump(content)
             return buffer.getvalue()

@@ -129,7 +129,10 @@ def test_a_surrogate_run_keeps_its_responses_and_is_held_to_its_file_of_data(tmp
         return small(tmp_path / "runs", {"P": beam()}, {"A": algorithm}, ("n_eval", 8), seeds=1)
 
     with ThreadPoolExecutor(1) as pool:
-        assert informed("lab.csv", 150, executor=pool, batch_size=8).run(1).failed == {}
+        made = informed("lab.csv", 150, executor=pool, batch_size=8)
+        with pytest.raises(ValueError, match="an executor of its own.*n_jobs=1"):
+            made.run(2)
+        assert made.run(1).failed == {}
     calls = informed("moved.csv", 150, batch_size=8).results()["P", "A", 1].calls.to_frame()
     assert (len(calls), calls["failed"].any()) == (9, False)
     np.testing.assert_allclose(calls["stress"], bend(calls.width, calls.height, 1000)["stress"])
