@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import re
 import signal
@@ -16,15 +17,12 @@ from tests.study.cases import TOTAL, Crashing, Parabolas, mixed_bag, run_files, 
 
 INDICATORS = {**TOTAL, "hv": lambda problem: HVMean(problem, ref_point=[99, 999], n_samples=5)}
 
-# Kills itself when the fourth run is on disk but does not yet have its name.
-KILLED = """
-import os, signal, sys
-from tests.study.cases import mixed_bag
 
-writes = iter(range(4))  # the marker and three runs
-os.fsync = lambda file: next(writes, None) is None and os.kill(os.getpid(), signal.SIGKILL)
-mixed_bag(sys.argv[1]).run(1)
-"""
+def run_until_killed(directory):
+    """Kills itself when the fourth run is on disk but does not yet have its name."""
+    writes = iter(range(4))  # the marker and three runs
+    os.fsync = lambda file: next(writes, None) is None and os.kill(os.getpid(), signal.SIGKILL)
+    mixed_bag(directory).run(1)
 
 
 @pytest.fixture(scope="module")
@@ -36,8 +34,10 @@ def undisturbed(tmp_path_factory):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_study_resumes_to_the_same_table(tmp_path, undisturbed):
-    killed = subprocess.run([sys.executable, "-c", KILLED, tmp_path], cwd=Path(__file__).parents[2])
-    assert killed.returncode == -signal.SIGKILL
+    killed = multiprocessing.get_context("fork").Process(target=run_until_killed, args=[tmp_path])
+    killed.start()
+    killed.join()
+    assert killed.exitcode == -signal.SIGKILL
     survivors = run_files(tmp_path)
     assert (len(survivors), len(list(tmp_path.rglob("*.tmp")))) == (3, 1)
     study = mixed_bag(tmp_path)
