@@ -1,30 +1,71 @@
 """Models of all responses of a simulator and of where it fails, with a record of their errors."""
-# ruff: noqa: SLF001
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from pymoo_robust.surrogates.output_model import Constant
-from pymoo_robust.surrogates.warps import Warp
+from pymoo_robust.surrogates.calibration import RECENT_CALLS, Calibration, calibrate
+from pymoo_robust.surrogates.failures import Failures
+from pymoo_robust.surrogates.findings import describe_failures, describe_response
+from pymoo_robust.surrogates.forms import read_forms
+from pymoo_robust.surrogates.gaussian_process import GaussianProcess
+from pymoo_robust.surrogates.marks import find_marks
+from pymoo_robust.surrogates.response import MIN_CALLS, Constant, Response
+from pymoo_robust.surrogates.user_regressor import check_template
 
-MIN_CALLS = 3
+__all__ = ["MIN_CALLS", "ResponseModels", "check_template"]
+
+FORMAT = 1
+# A new call that is this many deviations off, and this share of the values' spread, refutes the
+# hyperparameters, which are then searched again at once.
+SURPRISE, _NOTABLE = 5.0, 0.01
 
 
-class _Failure:
-    def __init__(self, model: Any) -> None:
-        self._model, self._level = model, model.warp.forward(np.array(0.0))
-        self.noise, self.std, self.covariance = model.noise, model.std, model.covariance
+class _Table(NamedTuple):
+    """Finished calls: points (n, d), responses (n, r), which calls failed, which cells are marks."""
 
-    def mean(self, U: np.ndarray) -> np.ndarray:
-        return self._model.mean(U) - self._level
+    U: np.ndarray
+    Y: np.ndarray
+    failed: np.ndarray
+    marked: np.ndarray
+
+    @property
+    def measured(self) -> np.ndarray:
+        return ~(np.isnan(self.Y) | self.marked)
+
+    def column(self, j: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = self.measured[:, j]
+        return self.U[rows], self.Y[rows, j]
 
 
 class ResponseModels:
-    """Learns r responses from calls. Each call is predicted before it is learnt."""
+    """Learns r responses from calls. Each call is predicted before it is learnt.
+
+    Predictions Z are latent: each response has a scale of its own, on which its errors are normal
+    and its values have a deviation of about 1. `values` and `latent` lead from and to that scale.
+
+    Args:
+        n_inputs: The number d of the points' coordinates.
+        names: Those of the responses.
+        template: A user's regressor, to be copied for each smooth response.
+        limits: The least and greatest allowed value of each response, or infinities, (r, 2).
+        forms: By name, what need not be inferred: "smooth", "censored", "flag", or marks of failure.
+
+    Attributes:
+        forecasts: What was predicted for each call before it was known, (n, r), or NaN.
+        is_ready: Whether there are models.
+        failure: A latent function that is above 0 where calls fail by place; None if none do.
+        chance_rate: The share of the calls elsewhere that fail.
+
+    Example:
+        >>> U = np.linspace(0, 1, 12)[:, None]
+        >>> models = ResponseModels(1, ["violation"], limits=[(-np.inf, 0)])
+        >>> models.learn(U, np.maximum(U - 0.5, 0), np.zeros(12, dtype=bool))
+        >>> models.fit(np.random.default_rng(0))
+        >>> models.values(models.means(np.array([[0.2], [0.75]]))).round(2).tolist()
+        [[0.0], [0.25]]
+    """
 
     def __init__(
         self,
@@ -32,168 +73,249 @@ class ResponseModels:
         names: Sequence[str],
         template: Any = None,
         *,
-        limits: Sequence[Sequence[float]] | None = None,
+        limits: Any = None,
         forms: Mapping[str, Any] | None = None,
     ) -> None:
-        r = len(names)
-        self.names, self._template = list(names), template
-        self.U, self.failed = np.empty((0, n_inputs)), np.empty(0, dtype=bool)
-        self.Y, self.forecasts, self._errors, self._deviations = np.empty((4, 0, r))
-        self.is_exact, self._factors = np.zeros(r, dtype=bool), np.ones(r)
-        self.notes: list[str] = []
-        self.chance_rate = 0.0
-        self._models: list[Any] = []
-        self._failure: Any = None
-        self._seed = 0
-        self._is_stale = False
-
-    @property
-    def inferred_failed(self) -> np.ndarray:
-        return self.failed
+        self.names, r = list(names), len(names)
+        self._limits = np.tile([-np.inf, np.inf], (r, 1))
+        if limits is not None:
+            self._limits = np.array(limits, dtype=float).reshape(r, 2)
+        self._responses = [
+            Response(*each, template)
+            for each in zip(names, self._limits, read_forms(forms, names), strict=True)
+        ]
+        self._table = self._read(np.empty((0, n_inputs)), np.empty((0, r)), np.empty(0, dtype=bool))
+        self._fitted = self._table
+        # Of each call beforehand: the forecast, its latent error, and the deviation claimed.
+        self.forecasts, self._errors, self._claims = np.empty((3, 0, r))
+        self._calibrations = [Calibration()] * r
+        self._failures: Failures | None = None
 
     @property
     def is_ready(self) -> bool:
-        return bool(self._models)
+        return len(self._fitted.U) > 0
+
+    @property
+    def failure(self) -> GaussianProcess | None:
+        return self._failures.region if self._failures else None
+
+    @property
+    def chance_rate(self) -> float:
+        return self._failures.chance_rate if self._failures else 0.0
+
+    @property
+    def inferred_failed(self) -> np.ndarray:
+        """The calls that failed or hold a mark, (n,)."""
+        return self._table.failed | self._table.marked.any(axis=1)
 
     @property
     def is_checked(self) -> bool:
-        return int(np.isfinite(self._errors).any(axis=1).sum()) >= 5
+        """Whether enough calls were predicted beforehand to calibrate the errors."""
+        pairs = zip(self._responses, self._calibrations, strict=True)
+        return self.is_ready and all(c.is_checked or not each.form.is_smooth for each, c in pairs)
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        """Which models have had next to no error lately, (r,)."""
+        return np.array([each.is_exact for each in self._calibrations], dtype=bool)
+
+    @property
+    def is_stepped(self) -> np.ndarray:
+        """Which responses are flags, (r,)."""
+        return np.array([each.form.is_flag for each in self._responses], dtype=bool)
 
     @property
     def error(self) -> float | None:
-        recent = [e[~np.isnan(e)][-15:] for e in self._errors.T]
-        return max((float(np.median(e)) for e in recent if len(e)), default=None)
-
-    @property
-    def failure(self) -> Any:
-        return self._failure and _Failure(self._failure)
+        """The worst response's typical error of late, as a share of the spread of its values."""
+        recent = [errors[~np.isnan(errors)][-RECENT_CALLS:] for errors in self._errors.T]
+        return max((float(np.median(errors)) for errors in recent if len(errors)), default=None)
 
     @property
     def noises(self) -> np.ndarray:
-        return np.array([model.noise for model in self._models]) * self._factors**2
+        """The calibrated variance of each response's noise, (r,)."""
+        pairs = zip(self._responses, self._calibrations, strict=True)
+        return np.array([each.model.noise * c.factor**2 for each, c in pairs])
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what was inferred of the responses and the failures."""
+        notes = []
+        for j, response in enumerate(self._responses):
+            marks = self._table.Y[self._table.marked[:, j], j]
+            notes += describe_response(response, self._fitted.column(j)[1], marks)
+        return notes + describe_failures(self._failures)
 
     def learn(self, U: np.ndarray, Y: np.ndarray, failed: np.ndarray) -> None:
-        Y, n = np.where(failed[:, None], np.nan, Y), len(self.U)
-        forecasts, errors, deviations = np.full((3, len(U) - n, len(self.names)), np.nan)
-        if self._models and len(U) > n:
-            Z = self.means(U[n:])
-            forecasts, deviations = self.values(Z), self.deviations(U[n:]) / self._factors
-            errors = np.abs(np.column_stack([self.latent(j, y) for j, y in enumerate(Y[n:].T)]) - Z)
-        self.forecasts = np.vstack([self.forecasts, forecasts])
-        self._errors = np.vstack([self._errors, errors])
-        self._deviations = np.vstack([self._deviations, deviations])
-        self._is_stale |= not np.array_equal(Y, self.Y, equal_nan=True)
-        self.U, self.Y, self.failed = U.copy(), Y, failed.copy()
+        """Keep all finished calls, oldest first, and how well the models foresaw the new ones.
+
+        Args:
+            U: The points, (n, d), mostly in the unit cube.
+            Y: The responses, (n, r), with NaN for a missing cell.
+            failed: Which calls failed, (n,). Their cells are learnt too.
+        """
+        old, new = self._table, self._read(U, Y, failed)
+        n = min(len(old.U), len(new.U))
+        checks = np.full((3, *new.Y.shape), np.nan)
+        checks[:, :n] = self.forecasts[:n], self._errors[:n], self._claims[:n]
+        checks[:, :n][:, (old.U[:n] != new.U[:n]).any(axis=1)] = np.nan
+        checks[1, :n][old.Y[:n] != new.Y[:n]] = np.nan  # a corrected value was no model's error
+        if self.is_ready and len(new.U) > n:
+            Y = np.where(new.marked, np.nan, new.Y)[n:]
+            for j, each in enumerate(self._responses):
+                z, std = each.model.mean(new.U[n:]), each.model.std(new.U[n:])
+                claims = np.sqrt(std**2 + each.model.noise)
+                checks[:, n:, j] = each.values(z), each.errors(z, Y[:, j]), claims
+        self._table, (self.forecasts, self._errors, self._claims) = new, checks
 
     def fit(self, rng: np.random.Generator) -> None:
-        from pymoo_robust.surrogates.failure_model import FailureModel
-        from pymoo_robust.surrogates.kriging import Kriging
-        from pymoo_robust.surrogates.regressor import Regressor
-
-        if not self._is_stale or np.isfinite(self.Y).sum(axis=0).min() < MIN_CALLS:
+        """Bring the models up to date, once there is enough to learn from."""
+        table, n_before = self._table, len(self._fitted.U)
+        pairs = zip(table, self._fitted, strict=True)
+        if all(np.array_equal(*pair, equal_nan=True) for pair in pairs) or not self._suffices(
+            table
+        ):
             return
-        self._is_stale, self._seed = False, int(rng.integers(2**31))
-        old, self._models = self._models or [None] * len(self.names), []
-        for j, model in enumerate(old):
-            self._calibrate(j)
-            known = np.isfinite(self.Y[:, j])
-            U, y = self.U[known], self.Y[known, j]
-            if np.ptp(y) <= 1e-13 * np.abs(y).max():
-                model, self.is_exact[j] = Constant(y[0]), True
-            elif self._template is not None:
-                model = Regressor(self._template)
-                model.fit(U, y, np.random.default_rng(self._seed), True)
-                model.y = y
-            else:
-                model = model if isinstance(model, Kriging) else Kriging()
-                model.fit(U, y, rng, not self.is_exact[j])
-            self._models.append(model)
-        if self.failed.any():
-            self._failure = self._failure or FailureModel()
-            self._failure.fit(self.U, 2.0 * self.failed - 1, rng, True)
+        for j, response in enumerate(self._responses):
+            errors, claims = self._errors[n_before:, j], self._claims[n_before:, j]
+            least = np.maximum(SURPRISE * self._calibrations[j].factor * claims, _NOTABLE)
+            search = False if self._calibrate(j, self._fitted).is_exact else None
+            response.fit(*table.column(j), rng, True if (errors > least).any() else search)
+        U, failed = self._failure_labels(table)
+        is_mixed = failed.any() and not failed.all()
+        self._failures = Failures.learn(U, failed, self._failures, rng) if is_mixed else None
+        self._fitted = table
+        self._calibrations = [self._calibrate(j, table) for j in range(len(self.names))]
 
     def means(self, U: np.ndarray, columns: Any = None) -> np.ndarray:
-        return np.array([self._models[j].mean(U) for j in self._chosen(columns)]).T
+        """The latent predictions at U (m, d), of all responses or of those in `columns`, (m, k)."""
+        chosen = self._choose(columns)
+        Z = np.empty((len(chosen), len(U)))
+        for z, j in zip(Z, chosen, strict=True):
+            z[:] = self._responses[j].model.mean(U)
+        return Z.T
 
     def gradients(self, U: np.ndarray, columns: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        Z = self.means(U, columns)
-        steps = 1e-4 * np.eye(U.shape[1])
-        return Z, np.stack([(self.means(U + step, columns) - Z) / 1e-4 for step in steps], axis=2)
+        """`means` and their derivatives, (m, k) and (m, k, d)."""
+        chosen = self._choose(columns)
+        Z, slopes = np.empty((len(U), len(chosen))), np.empty((len(U), len(chosen), U.shape[1]))
+        for i, j in enumerate(chosen):
+            Z[:, i], slopes[:, i] = self._responses[j].model.gradients(U)
+        return Z, slopes
 
     def deviations(
         self, U: np.ndarray, columns: Any = None, skip_exact: bool = False
     ) -> np.ndarray:
-        found = []
-        for j in self._chosen(columns):
-            model = self._models[j]
-            std = np.zeros(len(U)) if skip_exact and self.is_exact[j] else model.std(U)
-            found.append(np.sqrt(std**2 + model.noise) * self._factors[j])
-        return np.array(found).T
+        """How far a call may lie from `means`: calibrated standard deviations with noise, (m, k).
+
+        Args:
+            skip_exact: Give only the noise of the exact models, which saves time.
+        """
+        chosen = self._choose(columns)
+        deviations = np.empty((len(U), len(chosen)))
+        for i, j in enumerate(chosen):
+            model, calibration = self._responses[j].model, self._calibrations[j]
+            std = 0.0 if skip_exact and calibration.is_exact else model.std(U)
+            deviations[:, i] = np.sqrt(std**2 + model.noise) * calibration.factor
+        return deviations
 
     def covariance(self, j: int, U: np.ndarray) -> np.ndarray:
-        return self._models[j].covariance(U) * self._factors[j] ** 2
+        """The calibrated covariance of response j between the points U, without noise, (m, m)."""
+        return self._responses[j].model.covariance(U) * self._calibrations[j].factor ** 2
 
     def values(self, Z: np.ndarray, extended: np.ndarray | None = None) -> np.ndarray:
-        return np.stack([m.warp.backward(Z[..., j]) for j, m in enumerate(self._models)], axis=-1)
+        """What the simulator would report at latent values Z, (..., r).
+
+        Args:
+            extended: Which responses go on past a floor or a flag's level, so that a search sees
+                margins, (r,). That never takes a value across a limit.
+        """
+        values = np.empty_like(Z, dtype=float)
+        for j, each in enumerate(self._responses):
+            values[..., j] = each.values(Z[..., j], extended is not None and extended[j])
+        return values
 
     def latent(self, j: int, y: Any, lower: bool = False) -> np.ndarray:
-        return self._models[j].warp.forward(np.asarray(y, dtype=float))
+        """The inverse of response j's extended values.
+
+        The response is at most y where z <= latent(j, y), and at least y where
+        z >= latent(j, y, lower=True). A limit that always or never holds gives an infinity.
+        """
+        return self._responses[j].latent(np.asarray(y, dtype=float), lower)
 
     def state(self) -> dict[str, Any]:
-        def plain(model: Any) -> Any:
-            if model is None or isinstance(model, Constant):
-                return model and float(model.warp.anchor)
-            if not hasattr(model, "_settings"):
-                return [model._U, model.y]
-            parts = model.__getstate__()
-            return parts | {name: list(astuple(parts[name])) for name in ("_settings", "warp")}
-
-        parts = {k: v for k, v in vars(self).items() if k != "_template"}
-        parts["is_exact"], parts["_factors"] = self.is_exact.copy(), self._factors.copy()
-        return parts | {"_models": list(map(plain, self._models)), "_failure": plain(self._failure)}
+        """All that was learnt, as plain data."""
+        return {
+            "format": FORMAT,
+            "table": [part.copy() for part in self._table],
+            "fitted": [part.copy() for part in self._fitted],
+            "checks": np.array([self.forecasts, self._errors, self._claims]),
+            "calibrations": [list(each) for each in self._calibrations],
+            "responses": [each.state() for each in self._responses],
+            "failures": self._failures and self._failures.state(),
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
-        from pymoo_robust.surrogates.failure_model import FailureModel
-        from pymoo_robust.surrogates.kriging import Kriging
-        from pymoo_robust.surrogates.regressor import Regressor
-        from pymoo_robust.surrogates.tuning import Settings
+        """Take up the `state` of models that were made with the same arguments."""
+        if state.get("format") != FORMAT:
+            raise ValueError(
+                f"the stored models have format {state.get('format')}, and this version of "
+                f"pymoo_robust reads format {FORMAT}; upgrade it"
+            )
+        self._table, self._fitted = _Table(*state["table"]), _Table(*state["fitted"])
+        self.forecasts, self._errors, self._claims = state["checks"].copy()
+        self._calibrations = [Calibration(*each) for each in state["calibrations"]]
+        for j, own in enumerate(state["responses"] if self.is_ready else ()):
+            self._responses[j].restore(own, *self._fitted.column(j))
+        labels = self._failure_labels(self._fitted)
+        self._failures = state["failures"] and Failures.restore(state["failures"], *labels)
 
-        def built(parts: Any, kind: Any) -> Any:
-            if isinstance(parts, float):
-                return Constant(parts)
-            if isinstance(parts, list):
-                regressor = Regressor(self._template)
-                regressor.fit(*parts, np.random.default_rng(self._seed), True)
-                regressor.y = parts[1]
-                return regressor
-            model = kind()
-            vars(model).update(parts)
-            model._settings, model.warp = Settings(*parts["_settings"]), Warp(*parts["warp"])
-            return model
+    def _read(self, U: np.ndarray, Y: np.ndarray, failed: np.ndarray) -> _Table:
+        Y = np.array(Y, dtype=float, order="C")
+        Y[np.isinf(Y)] = np.nan
+        declared = [each.declared for each in self._responses]
+        marks = [
+            None if d in (None, "censored") else () if isinstance(d, str) else d for d in declared
+        ]
+        marked = find_marks(Y, marks)
+        return _Table(np.array(U, dtype=float, order="C"), Y, np.array(failed, dtype=bool), marked)
 
-        vars(self).update(state)
-        self.is_exact, self._factors = self.is_exact.copy(), self._factors.copy()
-        self._models = [built(parts, Kriging) for parts in state["_models"]]
-        self._failure = state["_failure"] and built(state["_failure"], FailureModel)
+    def _suffices(self, table: _Table) -> bool:
+        """Where calls fail, one that succeeded is a better guide than more calls at random."""
+        counts, lost = table.measured.sum(axis=0), table.failed | table.marked.any(axis=1)
+        is_explained = self._explained(table)
+        least = (
+            0 if is_explained.sum() >= MIN_CALLS else 1 if lost.sum() >= MIN_CALLS else MIN_CALLS
+        )
+        return len(table.U) >= MIN_CALLS and bool((counts >= least).all())
 
-    def _chosen(self, columns: Any) -> np.ndarray:
-        return np.arange(len(self.names))[slice(None) if columns is None else columns]
+    def _explained(self, table: _Table) -> np.ndarray:
+        """The calls that lack a value just because they break a limit, as under a penalty, (n,).
 
-    def _calibrate(self, j: int) -> None:
-        known = ~np.isnan(self._errors[:, j])
-        self.is_exact[j], self._factors[j] = False, 3.0
-        if known.sum() >= 5:
-            n = max(15, round(0.3 * known.sum()))
-            errors, deviations = self._errors[known, j][-n:], self._deviations[known, j][-n:]
-            scores = np.divide(errors, deviations, out=np.ones_like(errors), where=deviations > 0)
-            factor = np.quantile(scores, 0.9) / ndtri(0.95)
-            self.is_exact[j], self._factors[j] = errors.max() < 1e-4, max(factor, factor**0.5)
+        The limit's own model knows that edge far better than labels could. It counts only if all
+        such calls break one, since a failing region may overlap a limit by accident.
+        """
+        Y = np.where(table.marked, np.nan, table.Y)
+        is_broken = ((Y < self._limits[:, 0]) | (Y > self._limits[:, 1])).any(axis=1)
+        is_partial = (table.failed | table.marked.any(axis=1)) & table.measured.any(axis=1)
+        return is_partial & is_broken[is_partial].all()
 
+    def _failure_labels(self, table: _Table) -> tuple[np.ndarray, np.ndarray]:
+        rows = ~self._explained(table)
+        return table.U[rows], (table.failed | table.marked.any(axis=1))[rows]
 
-def check_template(template: Any, n_inputs: int) -> None:
-    """Try a user's regressor on made-up data, before any call is paid for."""
-    if template is None:
-        return
-    is_regressor = hasattr(template, "fit") and hasattr(template, "predict")
-    if isinstance(template, type) or not is_regressor:
-        raise TypeError(f"model must be an object with fit(X, y) and predict(X), got {template!r}")
+    def _calibrate(self, j: int, fitted: _Table) -> Calibration:
+        """From the checks of response j, but for the outliers of its fit to the table `fitted`."""
+        response, errors = self._responses[j], self._errors[:, j].copy()
+        if response.form.is_flag:  # a label has no error whose size could be measured
+            return Calibration(1.0, True, False)
+        left_out = np.flatnonzero(fitted.measured[:, j])[response.outliers]
+        errors[left_out[left_out < len(errors)]] = np.nan
+        errors[self._table.marked[:, j]] = np.nan
+        calibration = calibrate(errors, self._claims[:, j])
+        if fitted is self._table and isinstance(response.model, Constant):
+            return calibration._replace(is_exact=True)
+        return calibration
+
+    def _choose(self, columns: Any) -> np.ndarray:
+        every = np.arange(len(self.names))
+        return every if columns is None else every[columns] if len(columns) else every[:0]
