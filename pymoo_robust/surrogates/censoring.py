@@ -111,8 +111,8 @@ def _marginals(
 def cholesky(K: np.ndarray) -> np.ndarray:
     """The lower factor of K (n, n), whose diagonal is raised if rounding has left it indefinite."""
     factor, fault = lapack.dpotrf(K.T, lower=True)
-    for share in 10.0 ** np.arange(-11, 2):
-        if not fault:
-            break
+    share = 1e-12
+    while fault and share < 1:
+        share *= 10
         factor, fault = lapack.dpotrf(K + share * np.diag(K.diagonal()), lower=True)
     return factor

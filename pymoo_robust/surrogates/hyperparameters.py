@@ -131,6 +131,7 @@ class HyperparameterSearch:
         self._own = np.empty_like(self._gaps)
         self._centre, self._deviation, self._low, self._high = _priors(seen, len(inputs))
         self._is_warped = self._low[0] < self._high[0]
+        self._warps = {shape: Warp.of(seen.y, shape, 0) for shape in SHAPES}
         self._sites: Sites | None = None
 
     def improve(
@@ -160,7 +161,8 @@ class HyperparameterSearch:
 
         # The cost changes by half the sum of `pull` times the change in the covariances.
         inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        pull = inverse + inverse.T - np.outer(weights, weights)
+        pull = inverse + inverse.T
+        pull -= weights[:, None] * weights
         pull.flat[:: len(z) + 1] -= inverse.diagonal()
         diagonal, pairs = np.trace(pull) / 2, squareform(pull, checks=False)
 
@@ -174,7 +176,9 @@ class HyperparameterSearch:
         fine_pull *= fine
         by_fineness = fine_pull.sum() - fine_sum
         pull *= coarse
-        pull = kernel.variance * pull + kernel.fineness**2 * fine_pull
+        pull *= kernel.variance
+        fine_pull *= kernel.fineness**2
+        pull += fine_pull
         by_points = 2 * (pull @ points - pull.sum(axis=1)[:, None] * points)
         rebent = bend(self._U, kernel.bends + _STEP) / kernel.lengths
         once = self._own @ pairs
@@ -207,7 +211,7 @@ class HyperparameterSearch:
         """The warped values, and the log of the Jacobian of those that are no bounds."""
         if not self._is_warped:
             return self._seen.y, 0.0
-        warp = Warp.of(self._all.y, shape, log_width)
+        warp = self._warps[shape].widen(log_width, self._all.y)
         return warp.forward(self._seen.y), np.log(warp.slope(self._exact)).sum()
 
     def _best_warp(self, guess: Hyperparameters, last: Warp | None) -> tuple[str, float]:
@@ -226,7 +230,7 @@ class HyperparameterSearch:
         # A power law needs one exact warp: the plain logarithm, or the one found before.
         poles = [("high tail", 0.0), ("low tail", 0.0)]
         for shape, pole in poles + ([(last.shape, last.pole)] if last else []):
-            width = Warp.of(self._all.y, shape, 0).log_width_for(pole)
+            width = self._warps[shape].log_width_for(pole)
             if width is not None and self._low[0] <= width <= self._high[0]:
                 others.append((shape, width))
         return min([present, *others], key=cost)

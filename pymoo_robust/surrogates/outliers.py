@@ -80,7 +80,7 @@ def find_outliers(
             break
         if len(new) and not known:  # the hyperparameters may have been bent to fit the suspects
             training = Training(training.process, training.n_warm)
-        training = training.update(_without(seen, rows), rng, True if len(new) else None)
+        training = training.update(_without(seen, rows), rng, is_refuted=len(new) > 0)
         judge = training.process
 
     is_outlier = _surprises(judge, seen[rows]) > prices[rows]
@@ -88,7 +88,7 @@ def find_outliers(
         return None
     if not is_outlier.all():
         rows = rows[is_outlier]
-        training = training.update(_without(seen, rows), rng, True)
+        training = training.update(_without(seen, rows), rng, is_refuted=True)
     is_better = training.process.cost + prices[rows].sum() < plain.cost
     return Outliers(rows, training) if is_better else None
 

@@ -64,9 +64,9 @@ class Response:
         return self._outliers.rows if self._outliers else np.empty(0, dtype=int)
 
     def fit(
-        self, U: np.ndarray, y: np.ndarray, rng: np.random.Generator, search: bool | None
+        self, U: np.ndarray, y: np.ndarray, rng: np.random.Generator, error: float, is_refuted: bool
     ) -> None:
-        """Learn all values y (n,) at U (n, d), oldest first; see `Training.update` for `search`."""
+        """Learn all values y (n,) at U (n, d), oldest first; see `Training.update` for the rest."""
         n = len(self._y)
         is_continued = np.array_equal(y[:n], self._y) and np.array_equal(U[:n], self._U)
         if is_continued and len(y) == n:
@@ -82,7 +82,7 @@ class Response:
         if last is None:
             self._training = last = Training.start(seen, rng)
         else:
-            self._training = last.update(seen, rng, None if self._outliers else search)
+            self._training = last.update(seen, rng, np.inf if self._outliers else error, is_refuted)
         is_searched = self._training.n_warm == len(y)
         if self.declared != "smooth" and (is_searched or self._outliers):
             before = self._outliers.training if self._outliers else last

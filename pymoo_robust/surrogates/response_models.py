@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymoo_robust.surrogates.calibration import RECENT_CALLS, Calibration, calibrate
+from pymoo_robust.surrogates.calibration import MIN_CHECKS, RECENT_CALLS, Calibration, calibrate
 from pymoo_robust.surrogates.failures import Failures
 from pymoo_robust.surrogates.findings import describe_failures, describe_response
 from pymoo_robust.surrogates.forms import read_forms
@@ -178,13 +178,15 @@ class ResponseModels:
         for j, response in enumerate(self._responses):
             errors, claims = self._errors[n_before:, j], self._claims[n_before:, j]
             least = np.maximum(SURPRISE * self._calibrations[j].factor * claims, _NOTABLE)
-            search = False if self._calibrate(j, self._fitted).is_exact else None
-            response.fit(*table.column(j), rng, True if (errors > least).any() else search)
+            latest = self._errors[~np.isnan(self._errors[:, j]), j][-MIN_CHECKS:]
+            is_known = len(latest) == MIN_CHECKS and response.form.is_smooth
+            error = latest.max() if is_known else np.inf
+            response.fit(*table.column(j), rng, error, bool((errors > least).any()))
         U, failed = self._failure_labels(table)
         is_mixed = failed.any() and not failed.all()
         self._failures = Failures.learn(U, failed, self._failures, rng) if is_mixed else None
         self._fitted = table
-        self._calibrations = [self._calibrate(j, table) for j in range(len(self.names))]
+        self._calibrations = [self._calibrate(j) for j in range(len(self.names))]
 
     def means(self, U: np.ndarray, columns: Any = None) -> np.ndarray:
         """The latent predictions at U (m, d), of all responses or of those in `columns`, (m, k)."""
@@ -303,16 +305,15 @@ class ResponseModels:
         rows = ~self._explained(table)
         return table.U[rows], (table.failed | table.marked.any(axis=1))[rows]
 
-    def _calibrate(self, j: int, fitted: _Table) -> Calibration:
-        """From the checks of response j, but for the outliers of its fit to the table `fitted`."""
+    def _calibrate(self, j: int) -> Calibration:
+        """From the checks of response j, but for its outliers and marks."""
         response, errors = self._responses[j], self._errors[:, j].copy()
         if response.form.is_flag:  # a label has no error whose size could be measured
             return Calibration(1.0, True, False)
-        left_out = np.flatnonzero(fitted.measured[:, j])[response.outliers]
-        errors[left_out[left_out < len(errors)]] = np.nan
+        errors[np.flatnonzero(self._table.measured[:, j])[response.outliers]] = np.nan
         errors[self._table.marked[:, j]] = np.nan
         calibration = calibrate(errors, self._claims[:, j])
-        if fitted is self._table and isinstance(response.model, Constant):
+        if isinstance(response.model, Constant):
             return calibration._replace(is_exact=True)
         return calibration
 

@@ -19,6 +19,7 @@ COLD_STEPS, WARM_STEPS = 50, 25  # of L-BFGS-B; an unfinished search goes on in 
 # By what factor the calls must have grown before the next search from the last hyperparameters,
 # and before the next one from scratch, which can leave a poor local optimum.
 WARM_GROWTH, COLD_GROWTH = 1.12, 1.4
+WARM_ERROR, COLD_ERROR = 1e-4, 3e-3  # a process with smaller errors has no need of that search
 IDLE_SHARE = 0.01  # of the largest effect; an input with less is tried without
 _MAX_SEARCH_ROWS = 200  # a step costs their cube, and more rows hardly move the optimum
 _LEAST_RANGE = 0.5  # an input that the calls have varied less may yet show an effect
@@ -37,20 +38,24 @@ class Training:
         return cls(GaussianProcess(seen, Hyperparameters.first_guess(seen))).update(seen, rng)
 
     def update(
-        self, seen: Observations, rng: np.random.Generator, search: bool | None = None
+        self,
+        seen: Observations,
+        rng: np.random.Generator,
+        error: float = np.inf,
+        is_refuted: bool = False,
     ) -> "Training":
         """Learn all observations so far, oldest first.
 
         Args:
-            search: Whether to search for hyperparameters; by default, once there are enough new
-                observations.
+            error: The largest of the process's latest errors, on its own scale.
+            is_refuted: Whether to search at once, however few the new observations are.
         """
         last, n = self.process, len(seen)
-        if search is None:
-            search = n >= WARM_GROWTH * self.n_warm
-        if not search or (np.ptp(seen.y) == 0 and not seen.are_labels):
+        is_due = is_refuted or (n >= WARM_GROWTH * self.n_warm and error > WARM_ERROR)
+        if not is_due or (np.ptp(seen.y) == 0 and not seen.are_labels):
             return Training(GaussianProcess(seen, last.hyperparameters), self.n_warm, self.n_cold)
-        rows, is_cold, found = _search_rows(seen.y, rng), n >= COLD_GROWTH * self.n_cold, []
+        is_cold = n >= COLD_GROWTH * self.n_cold and error > COLD_ERROR
+        rows, found = _search_rows(seen.y, rng), []
         if self.n_warm:
             found.append(_search(seen, rows, last.hyperparameters, WARM_STEPS, last.warp))
             if len(rows) < n:

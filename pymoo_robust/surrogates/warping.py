@@ -5,6 +5,7 @@ a logarithm or an arcsinh in place of their sum of tanh terms. Input warping fol
 Zemel and Adams (2014), with one logarithm for each axis in place of their beta distribution.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +40,7 @@ class Warp:
             anchor = y.min() if shape == "high tail" else y.max()
         distances = np.abs(y[y != anchor] - anchor)
         middle = len(distances) // 2
-        width = np.partition(distances, middle)[middle] * np.exp(log_width)
-        return cls(shape, anchor, width).standardised(y)
+        return cls(shape, anchor, np.partition(distances, middle)[middle]).widen(log_width, y)
 
     @classmethod
     def straight(cls, y: np.ndarray) -> "Warp":
@@ -59,10 +59,13 @@ class Warp:
         """The value that a tail's logarithm counts from; for both tails, the width."""
         return self.width if self.shape == "both tails" else self.anchor - self._sign * self.width
 
-    def standardised(self, y: np.ndarray) -> "Warp":
-        """The same warp, scaled to give y (n,) a mean of 0 and a variance of 1."""
-        z = self._compressed(y)
-        return Warp(self.shape, self.anchor, self.width, z.mean(), z.std())
+    def widen(self, log_factor: float, y: np.ndarray) -> "Warp":
+        """The same but wider, and scaled to give y (n,) a mean of 0 and a variance of 1."""
+        width = self.width * math.exp(log_factor)
+        z = Warp(self.shape, self.anchor, width)._compressed(y)  # noqa: SLF001
+        centre = z.sum() / len(z)
+        z -= centre
+        return Warp(self.shape, self.anchor, width, centre, math.sqrt(z @ z / len(z)))
 
     def forward(self, y: np.ndarray) -> np.ndarray:
         return (self._compressed(y) - self.centre) / self.spread
