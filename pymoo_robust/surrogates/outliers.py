@@ -23,7 +23,7 @@ _WIDTH = 10.0  # of the outliers' Cauchy distribution, in interquartile ranges
 _PRICE = 8.0  # minus the log of an outlier's prior odds; high, as the evidence is only a mode's
 _FREEDOM = 4  # of the Student t by which a process predicts, since its hyperparameters are unsure
 _FEWEST_VALUES, _MOST_SHARE = 12, 0.2
-_NEAR = 0.05  # of an input's range
+_NEAR = 0.2  # of a variable's range; a parameter has no such margin, since its tails matter
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,11 @@ class Outliers:
 
 
 def find_outliers(
-    plain: GaussianProcess, before: Training, known: Outliers | None, rng: np.random.Generator
+    plain: GaussianProcess,
+    before: Training,
+    known: Outliers | None,
+    is_parameter: np.ndarray,
+    rng: np.random.Generator,
 ) -> Outliers | None:
     """The outliers among the observations of `plain`, if leaving some out explains them better.
 
@@ -51,6 +55,7 @@ def find_outliers(
         plain: The process of all observations.
         before: The best training of the last round, which the newest calls have not misled.
         known: The outliers of that round, whose rows are still the same observations.
+        is_parameter: Which inputs are uncertain parameters, (d,).
     """
     seen = plain.seen
     values = seen.y[seen.sides == 0]
@@ -72,7 +77,7 @@ def find_outliers(
     for _ in range(3):  # the largest outliers mask the others
         kept = np.delete(np.arange(len(seen)), rows)
         new = kept[_are_suspect(judge, spread) & is_far[kept]]
-        new = new[_have_company(seen.U, new, np.union1d(rows, new))]
+        new = new[_have_company(seen.U, new, np.union1d(rows, new), _NEAR * ~is_parameter)]
         rows = np.union1d(rows, new)
         if len(rows) == 0 or len(rows) > _MOST_SHARE * len(values):
             return None
@@ -99,14 +104,16 @@ def _are_suspect(process: GaussianProcess, spread: float) -> np.ndarray:
     return is_gross & (np.abs(process.warp.forward(y) - mean) > _SUSPECT * std)
 
 
-def _have_company(U: np.ndarray, rows: np.ndarray, suspects: np.ndarray) -> np.ndarray:
-    """Whether sound calls came near each of `rows` in every input.
+def _have_company(
+    U: np.ndarray, rows: np.ndarray, suspects: np.ndarray, near: np.ndarray
+) -> np.ndarray:
+    """Whether each of `rows` lies within `near` (d,) of the range of the sound calls.
 
     The only call with a rare option, or at the highest load, may be right however odd it looks.
     """
     sound = np.delete(U, suspects, axis=0)
     beyond = np.maximum(sound.min(axis=0) - U[rows], U[rows] - sound.max(axis=0))
-    return (beyond <= _NEAR).all(axis=1)
+    return (beyond <= near).all(axis=1)
 
 
 def _surprises(process: GaussianProcess, unseen: Observations) -> np.ndarray:

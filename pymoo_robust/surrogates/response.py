@@ -43,6 +43,7 @@ class Response:
         limits: The least and the greatest value that are allowed, or infinities.
         declared: What the user said of its form.
         template: The user's regressor, which models the response while that is smooth.
+        is_parameter: Which inputs are uncertain parameters, (d,).
 
     Attributes:
         model: Predicts the latent function, on the scale of its `warp`.
@@ -51,7 +52,15 @@ class Response:
 
     model: GaussianProcess | UserRegressor | Constant
 
-    def __init__(self, name: str, limits: np.ndarray, declared: Declared, template: Any) -> None:
+    def __init__(
+        self,
+        name: str,
+        limits: np.ndarray,
+        declared: Declared,
+        template: Any,
+        is_parameter: np.ndarray,
+    ) -> None:
+        self._is_parameter = is_parameter
         self.name, self.limits, self.declared, self._template = name, limits, declared, template
         self.form, self.refusal, self._seed = Form(), "", 0
         self._training: Training | None = None
@@ -86,7 +95,9 @@ class Response:
         is_searched = self._training.n_warm == len(y)
         if self.declared != "smooth" and (is_searched or self._outliers):
             before = self._outliers.training if self._outliers else last
-            self._outliers = find_outliers(self._training.process, before, self._outliers, rng)
+            self._outliers = find_outliers(
+                self._training.process, before, self._outliers, self._is_parameter, rng
+            )
         self.model = (self._outliers.training if self._outliers else self._training).process
 
     def values(self, z: np.ndarray, extended: bool = False) -> np.ndarray:

@@ -51,6 +51,7 @@ class ResponseModels:
         template: A user's regressor, to be copied for each smooth response.
         limits: The least and greatest allowed value of each response, or infinities, (r, 2).
         forms: By name, what need not be inferred: "smooth", "censored", "flag", or marks of failure.
+        parameters: The inputs that are uncertain parameters. A call at their extremes is no outlier.
 
     Attributes:
         forecasts: What was predicted for each call before it was known, (n, r), or NaN.
@@ -75,13 +76,14 @@ class ResponseModels:
         *,
         limits: Any = None,
         forms: Mapping[str, Any] | None = None,
+        parameters: Sequence[int] = (),
     ) -> None:
         self.names, r = list(names), len(names)
         self._limits = np.tile([-np.inf, np.inf], (r, 1))
         if limits is not None:
             self._limits = np.array(limits, dtype=float).reshape(r, 2)
         self._responses = [
-            Response(*each, template)
+            Response(*each, template, np.isin(np.arange(n_inputs), parameters))
             for each in zip(names, self._limits, read_forms(forms, names), strict=True)
         ]
         self._table = self._read(np.empty((0, n_inputs)), np.empty((0, r)), np.empty(0, dtype=bool))
