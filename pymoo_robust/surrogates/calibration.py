@@ -43,8 +43,9 @@ def calibrate(errors: np.ndarray, deviations: np.ndarray) -> Calibration:
         return Calibration()
     recent = known[-max(RECENT_CALLS, round(RECENT_SHARE * len(known))) :]
     errors, deviations = errors[recent], deviations[recent]
-    # A model that was a constant claimed no error, which says nothing of its successor.
-    scores = np.divide(errors, deviations, out=np.ones_like(errors), where=deviations > 0)
-    factor = float(np.quantile(scores, _COVERAGE) / ndtri((1 + _COVERAGE) / 2))
+    # A call without a claim speaks neither for wider nor for narrower deviations.
+    reach = deviations * ndtri((1 + _COVERAGE) / 2)
+    scores = np.divide(errors, reach, out=np.ones_like(errors), where=reach > 0)
+    factor = float(np.quantile(scores, _COVERAGE))
     # Slower to shrink than to grow, since bars that are too narrow do the greater harm.
     return Calibration(max(factor, factor**0.5), True, bool(errors.max() < EXACT))

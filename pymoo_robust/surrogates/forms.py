@@ -53,7 +53,7 @@ def infer_form(U: np.ndarray, y: np.ndarray, limits: np.ndarray, declared: Decla
     if len(values) == 2 and declared != "censored":
         # Two values on the same side of every limit are more likely those of two options.
         is_usual = (low, high) in _USUAL_LEVELS
-        if declared == "flag" or is_usual or (is_split and len(y) >= 2 * _FEWEST_TIES):
+        if declared == "flag" or is_usual or (is_split and counts.min() > 1):
             return Form(low, high, True)
 
     def is_cut(end: int, is_limit: bool) -> bool:

@@ -124,13 +124,16 @@ class Response:
         is_below, is_above = (y <= least, y > most) if lower else (y < least, y >= most)
         return np.where(is_below, -np.inf, np.where(is_above, np.inf, z))
 
-    def errors(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """How far latent predictions z missed the values y. A bound that they kept tells nothing."""
-        if self.form.is_flag:
-            return np.where(np.isnan(y), np.nan, np.abs(z) * (self.values(z) != y))
-        misses = self.model.warp.forward(y) - z
-        is_at_end = (y == self.form.floor) | (y == self.form.ceiling)
-        return np.where(is_at_end & (misses * self.form.sides(y) <= 0), np.nan, np.abs(misses))
+    def check(self, U: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For values y at new points: the forecasts, their latent errors and claimed deviations.
+
+        A value at a floor or level that was foreseen has no error, and tests no claim.
+        """
+        z, claims = self.model.mean(U), np.sqrt(self.model.std(U) ** 2 + self.model.noise)
+        forecasts = self.values(z)
+        is_foreseen = (forecasts == y) & (self.form.sides(y) != 0)
+        misses = z + 0 * y if self.form.is_flag else self.model.warp.forward(y) - z
+        return forecasts, np.where(is_foreseen, 0, np.abs(misses)), np.where(is_foreseen, 0, claims)
 
     def state(self) -> dict[str, Any]:
         return {

@@ -113,8 +113,7 @@ class ResponseModels:
     @property
     def is_checked(self) -> bool:
         """Whether enough calls were predicted beforehand to calibrate the errors."""
-        pairs = zip(self._responses, self._calibrations, strict=True)
-        return self.is_ready and all(c.is_checked or not each.form.is_smooth for each, c in pairs)
+        return all(each.is_checked for each in self._calibrations)
 
     @property
     def is_exact(self) -> np.ndarray:
@@ -164,9 +163,7 @@ class ResponseModels:
         if self.is_ready and len(new.U) > n:
             Y = np.where(new.marked, np.nan, new.Y)[n:]
             for j, each in enumerate(self._responses):
-                z, std = each.model.mean(new.U[n:]), each.model.std(new.U[n:])
-                claims = np.sqrt(std**2 + each.model.noise)
-                checks[:, n:, j] = each.values(z), each.errors(z, Y[:, j]), claims
+                checks[:, n:, j] = each.check(new.U[n:], Y[:, j])
         self._table, (self.forecasts, self._errors, self._claims) = new, checks
 
     def fit(self, rng: np.random.Generator) -> None:
@@ -310,14 +307,13 @@ class ResponseModels:
     def _calibrate(self, j: int) -> Calibration:
         """From the checks of response j, but for its outliers and marks."""
         response, errors = self._responses[j], self._errors[:, j].copy()
-        if response.form.is_flag:  # a label has no error whose size could be measured
-            return Calibration(1.0, True, False)
         errors[np.flatnonzero(self._table.measured[:, j])[response.outliers]] = np.nan
         errors[self._table.marked[:, j]] = np.nan
         calibration = calibrate(errors, self._claims[:, j])
-        if isinstance(response.model, Constant):
-            return calibration._replace(is_exact=True)
-        return calibration
+        if response.form.is_flag:  # a label has no error whose size could be measured
+            return Calibration(1.0, calibration.is_checked, False)
+        is_exact = calibration.is_exact and response.form.is_smooth
+        return calibration._replace(is_exact=is_exact or isinstance(response.model, Constant))
 
     def _choose(self, columns: Any) -> np.ndarray:
         every = np.arange(len(self.names))
