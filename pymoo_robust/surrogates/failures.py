@@ -39,7 +39,7 @@ class Failures:
         cls, U: np.ndarray, failed: np.ndarray, last: "Failures | None", rng: np.random.Generator
     ) -> "Failures":
         """From calls at U (n, d), some of which have `failed` (n,), and some not."""
-        rate = last._rate_beside_region() if last else _FIRST_RATE
+        rate = last.next_rate() if last else _FIRST_RATE
         place, both = (Observations.of_labels(U, failed, chance) for chance in (0.0, rate))
         if last is None:
             return cls(Training.start(place, rng), Training.start(both, rng))
@@ -74,7 +74,7 @@ class Failures:
             Training.restore(state["by_both"], Observations.of_labels(U, failed, state["rate"])),
         )
 
-    def _rate_beside_region(self) -> float:
+    def next_rate(self) -> float:
         """One step of expectation maximisation for each round of calls."""
         n_by_chance, n_succeeded = _counts(self.by_both.process)
         return (n_by_chance + _RATE_PRIOR[0]) / (n_by_chance + n_succeeded + sum(_RATE_PRIOR))

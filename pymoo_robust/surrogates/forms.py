@@ -1,4 +1,4 @@
-"""How a response reports its latent function: as it is, cut off at a floor or ceiling, or as a flag."""
+"""How a response reports its latent function: as it is, cut off at one end or two, or as a flag."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,8 +62,8 @@ def infer_form(U: np.ndarray, y: np.ndarray, limits: np.ndarray, declared: Decla
         others = np.delete(counts, end)
         if np.mean(others[1:-1] == 1 if len(others) > 2 else 1) <= 0.5:  # a count or a grade
             return False
-        if is_limit:
-            return True
+        if is_limit or len(values) == 2:
+            return is_limit
         # Builds that were clipped to one bound, or share an option, can tie in a smooth response.
         share_an_input = (np.ptp(U[y == values[end]], axis=0) == 0) & (np.ptp(U, axis=0) > 0)
         most = others[1:-1].max(initial=1)

@@ -36,10 +36,10 @@ def find_marks(Y: np.ndarray, declared: Sequence[Sequence[float] | None]) -> np.
     # A simulator that gives up often writes one number everywhere, also where it would fit in.
     for value in np.unique(Y[marked]):
         if abs(value) > 1:
-            same = (Y == value) & (marked & (Y == value)).any(axis=1, keepdims=True)
+            same = (value == Y) & (marked & (value == Y)).any(axis=1, keepdims=True)
             marked |= same & is_free
     if Y.shape[1] > 1:
-        for i in np.flatnonzero((Y == Y[:, :1]).all(axis=1)):
+        for i in np.flatnonzero((Y[:, :1] == Y).all(axis=1)):
             marked[i] |= is_free & _is_chosen(Y[i, 0])
     return marked
 

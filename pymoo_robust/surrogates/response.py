@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_robust.surrogates.call_values import MIN_CALLS
 from pymoo_robust.surrogates.forms import Declared, Form, infer_form
 from pymoo_robust.surrogates.gaussian_process import GaussianProcess
 from pymoo_robust.surrogates.outliers import Outliers, find_outliers
@@ -12,7 +13,6 @@ from pymoo_robust.surrogates.training import Training
 from pymoo_robust.surrogates.user_regressor import UserRegressor
 from pymoo_robust.surrogates.warping import Warp
 
-MIN_CALLS = 3  # fewer values tell nothing of a function's shape, not even that it is constant
 _ROUNDING = 1e-13
 
 

@@ -1,17 +1,17 @@
 """Models of all responses of a simulator and of where it fails, with a record of their errors."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pymoo_robust.surrogates.calibration import MIN_CHECKS, RECENT_CALLS, Calibration, calibrate
+from pymoo_robust.surrogates.call_values import MIN_CALLS, CallValues
 from pymoo_robust.surrogates.failures import Failures
 from pymoo_robust.surrogates.findings import describe_failures, describe_response
 from pymoo_robust.surrogates.forms import read_forms
 from pymoo_robust.surrogates.gaussian_process import GaussianProcess
-from pymoo_robust.surrogates.marks import find_marks
-from pymoo_robust.surrogates.response import MIN_CALLS, Constant, Response
+from pymoo_robust.surrogates.response import Constant, Response
 from pymoo_robust.surrogates.user_regressor import check_template
 
 __all__ = ["MIN_CALLS", "ResponseModels", "check_template"]
@@ -20,23 +20,6 @@ FORMAT = 1
 # A new call that is this many deviations off, and this share of the values' spread, refutes the
 # hyperparameters, which are then searched again at once.
 SURPRISE, _NOTABLE = 5.0, 0.01
-
-
-class _Table(NamedTuple):
-    """Finished calls: points (n, d), responses (n, r), which calls failed, which cells are marks."""
-
-    U: np.ndarray
-    Y: np.ndarray
-    failed: np.ndarray
-    marked: np.ndarray
-
-    @property
-    def measured(self) -> np.ndarray:
-        return ~(np.isnan(self.Y) | self.marked)
-
-    def column(self, j: int) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.measured[:, j]
-        return self.U[rows], self.Y[rows, j]
 
 
 class ResponseModels:
@@ -50,14 +33,11 @@ class ResponseModels:
         names: Those of the responses.
         template: A user's regressor, to be copied for each smooth response.
         limits: The least and greatest allowed value of each response, or infinities, (r, 2).
-        forms: By name, what need not be inferred: "smooth", "censored", "flag", or marks of failure.
-        parameters: The inputs that are uncertain parameters. A call at their extremes is no outlier.
+        forms: By name, what is known: "smooth", "censored", "flag", or the marks of failure.
+        parameters: The inputs that are uncertain parameters. No outlier lies at their extremes.
 
     Attributes:
         forecasts: What was predicted for each call before it was known, (n, r), or NaN.
-        is_ready: Whether there are models.
-        failure: A latent function that is above 0 where calls fail by place; None if none do.
-        chance_rate: The share of the calls elsewhere that fail.
 
     Example:
         >>> U = np.linspace(0, 1, 12)[:, None]
@@ -95,20 +75,28 @@ class ResponseModels:
 
     @property
     def is_ready(self) -> bool:
+        """Whether there are models."""
         return len(self._fitted.U) > 0
 
     @property
     def failure(self) -> GaussianProcess | None:
+        """A latent function that is above 0 where calls fail by place; None if none do."""
         return self._failures.region if self._failures else None
 
     @property
+    def has_penalties(self) -> bool:
+        """Whether calls that break a limit lack some of their values."""
+        return bool(self._fitted.penalised.any())
+
+    @property
     def chance_rate(self) -> float:
+        """The share of the calls outside that region which fail."""
         return self._failures.chance_rate if self._failures else 0.0
 
     @property
     def inferred_failed(self) -> np.ndarray:
         """The calls that failed or hold a mark, (n,)."""
-        return self._table.failed | self._table.marked.any(axis=1)
+        return self._table.failed.copy()
 
     @property
     def is_checked(self) -> bool:
@@ -169,10 +157,7 @@ class ResponseModels:
     def fit(self, rng: np.random.Generator) -> None:
         """Bring the models up to date, once there is enough to learn from."""
         table, n_before = self._table, len(self._fitted.U)
-        pairs = zip(table, self._fitted, strict=True)
-        if all(np.array_equal(*pair, equal_nan=True) for pair in pairs) or not self._suffices(
-            table
-        ):
+        if table.equals(self._fitted) or not table.suffices:
             return
         for j, response in enumerate(self._responses):
             errors, claims = self._errors[n_before:, j], self._claims[n_before:, j]
@@ -181,7 +166,7 @@ class ResponseModels:
             is_known = len(latest) == MIN_CHECKS and response.form.is_smooth
             error = latest.max() if is_known else np.inf
             response.fit(*table.column(j), rng, error, bool((errors > least).any()))
-        U, failed = self._failure_labels(table)
+        U, failed = table.failure_labels()
         is_mixed = failed.any() and not failed.all()
         self._failures = Failures.learn(U, failed, self._failures, rng) if is_mixed else None
         self._fitted = table
@@ -262,47 +247,17 @@ class ResponseModels:
                 f"the stored models have format {state.get('format')}, and this version of "
                 f"pymoo_robust reads format {FORMAT}; upgrade it"
             )
-        self._table, self._fitted = _Table(*state["table"]), _Table(*state["fitted"])
+        self._table, self._fitted = CallValues(*state["table"]), CallValues(*state["fitted"])
         self.forecasts, self._errors, self._claims = state["checks"].copy()
         self._calibrations = [Calibration(*each) for each in state["calibrations"]]
         for j, own in enumerate(state["responses"] if self.is_ready else ()):
             self._responses[j].restore(own, *self._fitted.column(j))
-        labels = self._failure_labels(self._fitted)
+        labels = self._fitted.failure_labels()
         self._failures = state["failures"] and Failures.restore(state["failures"], *labels)
 
-    def _read(self, U: np.ndarray, Y: np.ndarray, failed: np.ndarray) -> _Table:
-        Y = np.array(Y, dtype=float, order="C")
-        Y[np.isinf(Y)] = np.nan
+    def _read(self, U: np.ndarray, Y: np.ndarray, failed: np.ndarray) -> CallValues:
         declared = [each.declared for each in self._responses]
-        marks = [
-            None if d in (None, "censored") else () if isinstance(d, str) else d for d in declared
-        ]
-        marked = find_marks(Y, marks)
-        return _Table(np.array(U, dtype=float, order="C"), Y, np.array(failed, dtype=bool), marked)
-
-    def _suffices(self, table: _Table) -> bool:
-        """Where calls fail, one that succeeded is a better guide than more calls at random."""
-        counts, lost = table.measured.sum(axis=0), table.failed | table.marked.any(axis=1)
-        is_explained = self._explained(table)
-        least = (
-            0 if is_explained.sum() >= MIN_CALLS else 1 if lost.sum() >= MIN_CALLS else MIN_CALLS
-        )
-        return len(table.U) >= MIN_CALLS and bool((counts >= least).all())
-
-    def _explained(self, table: _Table) -> np.ndarray:
-        """The calls that lack a value just because they break a limit, as under a penalty, (n,).
-
-        The limit's own model knows that edge far better than labels could. It counts only if all
-        such calls break one, since a failing region may overlap a limit by accident.
-        """
-        Y = np.where(table.marked, np.nan, table.Y)
-        is_broken = ((Y < self._limits[:, 0]) | (Y > self._limits[:, 1])).any(axis=1)
-        is_partial = (table.failed | table.marked.any(axis=1)) & table.measured.any(axis=1)
-        return is_partial & is_broken[is_partial].all()
-
-    def _failure_labels(self, table: _Table) -> tuple[np.ndarray, np.ndarray]:
-        rows = ~self._explained(table)
-        return table.U[rows], (table.failed | table.marked.any(axis=1))[rows]
+        return CallValues.read(U, Y, failed, self._limits, declared)
 
     def _calibrate(self, j: int) -> Calibration:
         """From the checks of response j, but for its outliers and marks."""

@@ -96,7 +96,7 @@ class Warp:
             return np.arcsinh(v)
         v = self._sign * v
         curved = np.maximum(v, _KNEE)
-        return self._sign * (np.log1p(curved) + (v - curved) / (1 + _KNEE))
+        return self._sign * (np.log1p(curved) + np.minimum(v - _KNEE, 0) / (1 + _KNEE))
 
 
 def bend(U: np.ndarray, bends: np.ndarray) -> np.ndarray:

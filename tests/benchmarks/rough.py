@@ -21,7 +21,7 @@ _OVERSTATED = 0.2
 
 
 class Values(NamedTuple):
-    """Of n points: F and G, their interquartile ranges, and numbers in [0, 1) fixed by the point."""
+    """F and G, their interquartile ranges, and numbers in [0, 1) that each point fixes."""
 
     F: np.ndarray
     G: np.ndarray
