@@ -123,7 +123,7 @@ class RandomInputs:
 
     def draw(self, design: str, n_samples: int, rng: np.random.Generator, n_sets: int = 1) -> Draws:
         """Sets of `n_drawn(n_samples)` samples, which go through every table that fits in them."""
-        listed = self._listed(n_samples)
+        listed = self.listed_tables(n_samples)
         free = [dim for dim in range(self.n_dims) if dim not in listed]
         if not listed:
             return self.draw_by_chance(design, self.n_drawn(n_samples), rng, n_sets)
@@ -149,11 +149,13 @@ class RandomInputs:
 
     def n_rows(self, n_samples: int) -> int:
         """How many rows, or pairs of rows of two tables, `draw` goes through; 1 for none."""
-        return math.prod(len(self.tables[dim].weights) for dim in self._listed(n_samples))
+        return math.prod(len(self.tables[dim].weights) for dim in self.listed_tables(n_samples))
 
     def is_exact(self, n_samples: int) -> bool:
         """Whether `draw` goes through all that can happen, so that measures have no error."""
-        return len(self._listed(n_samples)) == self.n_dims and bool(self.n_dims or self.corners)
+        return len(self.listed_tables(n_samples)) == self.n_dims and bool(
+            self.n_dims or self.corners
+        )
 
     def n_drawn(self, n_samples: int) -> int:
         """The samples that `draw` gives: as many for each row, and at most `n_samples`."""
@@ -162,7 +164,7 @@ class RandomInputs:
 
     def weights(self, n_samples: int) -> np.ndarray | None:
         """The weights of the samples that `draw` gives. Those of one row are adjacent."""
-        listed = self._listed(n_samples)
+        listed = self.listed_tables(n_samples)
         if not listed:
             return None
         rows = zip(listed, self._row_indices(n_samples), strict=True)
@@ -220,7 +222,8 @@ class RandomInputs:
             groups[f"{name} (parameter)" if name in groups else name] = block
         return groups
 
-    def _listed(self, n_samples: int) -> list[int]:
+    def listed_tables(self, n_samples: int) -> list[int]:
+        """The dimensions of the tables whose rows `draw` goes through."""
         listed = []
         for dim, rows in self.tables.items():
             if len(rows.weights) <= n_samples:
@@ -230,7 +233,7 @@ class RandomInputs:
 
     def _row_indices(self, n_samples: int) -> np.ndarray:
         """For each listed table, the row of each sample."""
-        lengths = [len(self.tables[dim].weights) for dim in self._listed(n_samples)]
+        lengths = [len(self.tables[dim].weights) for dim in self.listed_tables(n_samples)]
         each = self.n_drawn(n_samples) // math.prod(lengths)
         return np.repeat(np.indices(lengths).reshape(len(lengths), -1), each, axis=1)
 

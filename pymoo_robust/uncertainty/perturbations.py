@@ -307,7 +307,10 @@ class Distributions(Perturbation):
 
 
 def _uniform_offsets(radii: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    return (unit - 0.5) * (2 * radii)
+    offsets = unit - 0.5
+    # NumPy is slow to broadcast over a short last axis.
+    offsets *= 2 * radii[0] if radii.size and (radii == radii[0]).all() else 2 * radii
+    return offsets
 
 
 def _normal_offsets(deviations: np.ndarray, unit: np.ndarray) -> np.ndarray:

@@ -82,7 +82,12 @@ class Tolerances:
     def apply(self, X: Any, offsets: np.ndarray) -> Any:
         """Move designs (n, n_var) by offsets (1 or n, n_samples, n_var)."""
         scale = self.scale(X)
-        moved = X[:, None, :] + (offsets if scale is None else scale[:, None, :] * offsets)
+        offsets = offsets if scale is None else scale[:, None, :] * offsets
+        if isbox(X) or len(offsets) != len(X):
+            moved = X[:, None, :] + offsets
+        else:  # NumPy is slow to broadcast over a short last axis
+            moved = np.repeat(np.asarray(X, dtype=float)[:, None, :], offsets.shape[1], axis=1)
+            moved += offsets
         if not self._is_bounded:
             return moved
         if isbox(moved):

@@ -24,7 +24,6 @@ from pymoo_robust.operators.difference_mating import DifferenceMating
 from pymoo_robust.operators.line_crossover import LineCrossover
 from pymoo_robust.operators.mating import ArrayMating
 from pymoo_robust.operators.mutation import MultiScaleMutation
-from pymoo_robust.reliability.estimator import ReliabilityEstimator
 from pymoo_robust.reliability.final_check import RESULT_NOTES
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns
 from pymoo_robust.space.outputs import Outputs
@@ -146,10 +145,10 @@ class ProgressiveNSGA2(RobustNSGA2):
         if (target := reliability_in(self.constraints)) is None:
             return CommonRandomNumbers(draws).setup(sampler, self.reduction)
         self._schedule = ReliabilitySchedule(ReferenceDesigns(sampler, *target))
-        return ReliabilityEstimator(draws, self._schedule.anchors).setup(sampler, self.reduction)
+        return self._schedule.estimator(draws).setup(sampler, self.reduction)
 
     def _calls_per_design(self) -> int:
-        to_begin = self._schedule.anchors.calls_to_begin(self.sampler) if self._schedule else 0
+        to_begin = self._schedule.calls_to_begin(self.sampler) if self._schedule else 0
         return super()._calls_per_design() + math.ceil(to_begin / self.pop_size)
 
     def _constrained_problem(self) -> Problem:
@@ -211,4 +210,4 @@ class ProgressiveNSGA2(RobustNSGA2):
             with self.sampler.keeping(n_calls):
                 best = finalists.select_result(self, self._samples)
             n_calls = int(min(n_calls, self.sampler.budget.left))
-            self.opt = self._schedule.checked_designs(self, best, n_calls)
+            self.opt = self._schedule.check_designs(self, best, n_calls)

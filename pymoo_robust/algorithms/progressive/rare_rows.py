@@ -1,16 +1,15 @@
 """Rows of a long table that random samples would miss, though a worst case must hold there too."""
 
-import math
-
 import numpy as np
 from pymoo.core.population import Population
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.evaluation.budget import call_limit
 from pymoo_robust.operators.populations import column
-from pymoo_robust.reliability.notable_rows import notable_rows, table_columns
+from pymoo_robust.reliability.notable_rows import notable_rows
 from pymoo_robust.uncertainty.inputs import Draws, RandomInputs
 from pymoo_robust.uncertainty.measures import Measure
+from pymoo_robust.uncertainty.rarity import table_columns
 
 _MAX_ROWS = 64  # holds every label and extreme of a table of a dozen columns
 _LEAST_ROWS = 6  # for each finalist; rare labels come first, and then the extremes
@@ -38,8 +37,7 @@ class RareRows:
     def of(cls, inputs: RandomInputs, measures: list[Measure], n_samples: int) -> "RareRows | None":
         """None if no measure is a worst case, or `n_samples` go through every table."""
         columns = [j for j, measure in enumerate(measures) if measure.share_asked() == 1]
-        n_rows = math.prod(len(table.weights) for table in inputs.tables.values())
-        if not columns or inputs.n_rows(n_samples) == n_rows:
+        if not columns or len(inputs.listed_tables(n_samples)) == len(inputs.tables):
             return None
         unit = np.full((_MAX_ROWS, inputs.n_dims), np.nan)
         for dim, table in inputs.tables.items():
