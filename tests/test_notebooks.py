@@ -17,6 +17,8 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_notebook
 
+from tests.simulators.installed import require
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # What pandas 2.2.0, and no later version, prints on import.
 PANDAS_NOTICE = re.compile(
@@ -76,6 +78,8 @@ def test_the_kernel_is_this_interpreter_and_errors_come_through(tmp_path):
 
 @each_notebook
 def test_it_runs_without_complaint_and_draws_its_figures(path, tmp_path):
+    if 'Program([\\"ngspice' in path.read_text("utf-8"):
+        require("ngspice")
     saved = nbformat.read(path, as_version=4)
     fresh = execute(nbformat.read(path, as_version=4), tmp_path)
     assert complaints(fresh) == []

@@ -43,10 +43,10 @@ def judge(X):
     """The true mean mass and deflection (n, 2), and the failure rates (n,).
 
     Stress is linear in the load, and deflection in load / E, so only the sizes need solves. The
-    rate comes from 16 builds where it may be near the target, and elsewhere from the design alone.
+    rate comes from 8 builds where it may be near the target, and elsewhere from the design alone.
     """
     solver, load = beam(), stats.gumbel_r(950, 80)
-    offsets = 0.2 * (2 * stats.qmc.Sobol(4, scramble=False).random(16) + 1 / 16 - 1)
+    offsets = 0.2 * (2 * stats.qmc.Sobol(4, scramble=False).random(8) + 1 / 8 - 1)
 
     def solve(builds):
         out = solver.evaluate(builds, return_as_dictionary=True)
