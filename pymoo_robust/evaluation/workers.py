@@ -17,6 +17,7 @@ from pymoo_robust.evaluation.remote_call import RemoteCall, read_result
 from pymoo_robust.uncertainty.inputs import Points
 
 _POLL_SECONDS = 0.02  # between two looks at a future that takes no callback
+_SAVE_SECONDS = 10.0  # the longest wait for a call that has ended to be saved
 _WAKE_SECONDS = 0.1  # on Windows, Ctrl-C is heard only between two waits
 
 
@@ -45,6 +46,7 @@ class _Call:
     future: Any = None
     task: RemoteCall | None = None
     is_cancelled: bool = False
+    collected: threading.Event = field(default_factory=threading.Event)
 
 
 class Workers:
@@ -177,6 +179,7 @@ class Workers:
                 time.sleep(_POLL_SECONDS)
         except Exception as error:
             self._errors.append((call, error))
+            call.collected.set()
         else:
             self._collect(call)
 
@@ -187,6 +190,7 @@ class Workers:
         except BaseException as error:  # also Ctrl-C in a worker
             if not (call.is_cancelled and isinstance(error, CancelledError)):
                 self._errors.append((call, error))
+        call.collected.set()
         self._has_news.set()
 
     def _accept(self, call: _Call, answer: Answer) -> None:
@@ -215,14 +219,18 @@ class Workers:
             self._layers[-1].observe(call.request, answer)  # a copy of it may have made the call
 
     def _cancel_waiting(self) -> None:
-        for call in list(self._open):
-            if call.future is None or not hasattr(call.future, "cancel") or call.future.done():
-                continue
-            call.is_cancelled = True  # beforehand, since `cancel` runs the callback
-            if call.future.cancel():
-                self._open.discard(call)
-            else:
-                call.is_cancelled = False
+        """Cancel the calls that have not begun, and let those that have just ended come in."""
+        calls = [c for c in self._open if c.future is not None and not c.collected.is_set()]
+        for call in calls:
+            if hasattr(call.future, "cancel") and not call.future.done():
+                call.is_cancelled = True  # beforehand, since `cancel` runs the callback
+                if call.future.cancel():
+                    self._open.discard(call)
+                else:
+                    call.is_cancelled = False
+        for call in calls:
+            if not call.is_cancelled and call.future.done():
+                call.collected.wait(_SAVE_SECONDS)
 
     def _raise_first_error(self) -> None:
         errors = [self._errors.popleft() for _ in range(len(self._errors))]

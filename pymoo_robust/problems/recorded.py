@@ -97,7 +97,7 @@ class RecordedProblem(Recorder):
         database = Database(Path(path).expanduser().resolve(), identity_of(problem, self.version))
         watch = ChangeWatch(problem, database, self.ignore)
         watch.open_file()
-        vars(self).update(_database=database, _watch=watch, _store=CallStore(problem, database))
+        self.__dict__.update(_database=database, _watch=watch, _store=CallStore(problem, database))
 
     # No pickle holds these two, so a loaded or copied record makes them when it needs them.
     @cached_property
@@ -274,7 +274,7 @@ class RecordedProblem(Recorder):
         elif is_made and name in ("problem", "version", "ignore"):
             given = {key: vars(self)[key] for key in ("problem", "version", "batch_size", "ignore")}
             checked = vars(RecordedProblem(path=self.path, **given | {name: value}))
-            vars(self).update({key: checked[key] for key in (name, "_database", *_TRANSIENT)})
+            self.__dict__.update({key: checked[key] for key in (name, "_database", *_TRANSIENT)})
         else:
             super().__setattr__(name, value)
 
@@ -282,7 +282,7 @@ class RecordedProblem(Recorder):
         # A copy of the inner problem would lose its worker pool.
         twin, problem = object.__new__(type(self)), memo.get(id(self.problem), self.problem)
         state = vars(self) if problem is self.problem else self.__getstate__()
-        vars(twin).update(state, problem=problem)
+        twin.__dict__.update(state, problem=problem)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:

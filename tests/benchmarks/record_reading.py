@@ -1,7 +1,7 @@
 """The time to read 100,000 recorded calls, beside bare SQLite on the same file.
 
-Run with `python -m tests.benchmarks.record_reading`. Times are CPU seconds, the least of three
-rounds. The target is at most three times bare SQLite's.
+Run with `python -m tests.benchmarks.record_reading`. Times are CPU seconds, for tables the
+median of five rounds. The target is at most three times bare SQLite's.
 """
 
 import json
@@ -22,12 +22,9 @@ N_CALLS, N_VAR = 100_000, 10
 
 
 def seconds(job):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
+    start = time.process_time()
+    job()
+    return time.process_time() - start
 
 
 def solve(**x):
@@ -46,12 +43,15 @@ def measure(problem, path):
                 json.dumps(x)  # which any caller must do to have the key
                 json.loads(file.execute(query, key).fetchone()[0])
 
+        readings = [
+            lambda: RecordedProblem(problem, path).to_frame(),
+            lambda: file.execute("SELECT * FROM calls").fetchall(),
+            lambda: pd.read_sql("SELECT * FROM calls", file),
+        ]
+        replays = [lambda: RecordedProblem(problem, path).evaluate(X), look_up]
         return [
-            seconds(lambda: RecordedProblem(problem, path).to_frame()),
-            seconds(lambda: file.execute("SELECT * FROM calls").fetchall()),
-            seconds(lambda: pd.read_sql("SELECT * FROM calls", file)),
-            seconds(lambda: RecordedProblem(problem, path).evaluate(X)),
-            seconds(look_up),
+            *np.median([list(map(seconds, readings)) for _ in range(5)], axis=0),
+            *map(seconds, replays),
         ]
 
 

@@ -188,6 +188,23 @@ def test_answers_come_before_the_error_and_nothing_new_is_started():
         assert (workers.n_running, gated._begun) == (0, [0, 1])
 
 
+def test_a_call_that_is_still_being_saved_comes_before_the_error(tmp_path):
+    class SlowDisk(RecordedProblem):
+        def save(self, *arguments):
+            gated._gates[0].set()
+            time.sleep(0.3)
+            super().save(*arguments)
+
+    record = SlowDisk(gated := Gated(2), tmp_path / "calls.sqlite")
+    with ThreadPoolExecutor(2) as pool, Workers(record, pool) as workers:
+        workers.submit("raises", point(0))
+        workers.submit("fine", point(1))
+        gated._gates[1].set()
+        assert [key for key, _ in workers.finished()] == ["fine"]
+        with pytest.raises(ZeroDivisionError):
+            workers.finished()
+
+
 def test_ctrl_c_is_heard_and_cancels_what_has_not_begun_but_a_running_call_is_saved(tmp_path):
     record = RecordedProblem(gated := Gated(3), tmp_path / "calls.sqlite")
     with ThreadPoolExecutor(1) as pool:

@@ -134,7 +134,7 @@ class ChangeWatch:
 
     def _replace_in_empty_file(self, present: Settings) -> Settings | None:
         """The calls are made with the attributes as they are now, not as they were at first."""
-        first = self._constructed and self._constructed.fingerprint
+        first = self._constructed.fingerprint if self._constructed else None
         settings = replace(present, constructed=first)
         with self._database.opened(write=True) as tables:
             if tables.has_calls():

@@ -17,12 +17,12 @@ def frame_of(parts: Mapping[str, Mapping[Any, Any]], stored: Mapping[str, Any]) 
     """One row a call, from the problem's columns by their kind, and the columns of the file."""
     import pandas as pd
 
-    finished = np.array([text[:_TIME] for text in stored["finished"]], "datetime64[ms]")
+    finished = np.array(stored["finished"], f"S{_TIME}")
     call = {
         "attempt": np.array(stored["attempt"], int),
         "failed": np.array(stored["failed"], bool),
-        "error": np.array(stored["error"], object),
-        "caller": np.array(stored["caller"], object),
+        "error": np.fromiter(stored["error"], object),
+        "caller": np.fromiter(stored["caller"], object),
         "finished": pd.to_datetime(finished.astype("datetime64[ns]"), utc=True),
     }
     columns = name_columns({**parts, "call": call})

@@ -96,6 +96,14 @@ def read_flat(texts: Sequence[str], width: int) -> list[Any]:
     return _read_list(",".join([text[1:-1] for text in texts]), len(texts) * width) if width else []
 
 
+def read_places(texts: Sequence[str], width: int) -> list[Any]:
+    """The entries at each place of lists that all have this width: floats (n,), or else a list."""
+    flat = read_flat(texts, width)
+    if set(map(type, flat)) == {float}:
+        return list(np.fromiter(flat, float, len(flat)).reshape(-1, width).T)
+    return [flat[i::width] for i in range(width)]
+
+
 def _read_list(entries: str, n: int) -> list[Any]:
     text = f"[{entries}]"
     try:

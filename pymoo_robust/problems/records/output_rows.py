@@ -19,6 +19,7 @@ from pymoo_robust.problems.records.json_values import (
     read_all,
     read_columns,
     read_flat,
+    read_places,
 )
 from pymoo_robust.problems.records.nearby import Key
 from pymoo_robust.problems.records.tables import Call, Result
@@ -109,14 +110,9 @@ class OutputRows:
         return np.array(flat, float).reshape(len(texts), len(self._names))
 
     def _variables(self, texts: Sequence[str]) -> dict[Any, np.ndarray]:
-        space = self._space
-        flat = read_flat(texts, space.n_var)
-        if space.real.all() and set(map(type, flat)) <= {float}:
-            table = np.fromiter(flat, float, len(flat)).reshape(-1, space.n_var)
-            return dict(zip(space.names, table.T, strict=True))
-        columns = {}
-        for i, name in enumerate(space.names):
-            values = flat[i :: space.n_var]
+        space, columns = self._space, {}
+        places = zip(space.names, read_places(texts, space.n_var), strict=True)
+        for i, (name, values) in enumerate(places):
             if options := space.options.get(i):
                 chosen = (options[v["option"]] if isinstance(v, dict) else v for v in values)
                 columns[name] = option_cells(options)[option_indices(name, options, chosen)]

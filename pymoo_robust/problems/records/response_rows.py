@@ -19,7 +19,7 @@ from pymoo_robust.problems.records.json_values import (
     keyword_values,
     read_all,
     read_columns,
-    read_flat,
+    read_places,
     scalar,
 )
 from pymoo_robust.problems.records.nearby import ROUNDING, Key
@@ -116,7 +116,7 @@ class ResponseRows:
             builds[:, i] = np.where(np.isnan(numbers), builds[:, i], numbers)
             fits &= ~np.isnan(numbers) | (not self._simulator.data_sheet.takes(name))
         designs = builds.copy()
-        for i in np.flatnonzero(space.real):
+        for i in np.flatnonzero(space.real).tolist():
             given = zip(others, builds[:, i], strict=True)
             designs[:, i] = [each["design"].get(space.names[i], built) for each, built in given]
         parameters = {
@@ -215,9 +215,9 @@ def _read_inputs(
     names, unused = _read_distinct(headings, "inputs"), _read_distinct(others, "unused")
     if len(names) == 1:  # as it is until the function changes
         (taken,) = names.values()
-        flat = read_flat(values, len(taken))
-        columns = {name: flat[i :: len(taken)] for i, name in enumerate(taken)}
-        return columns | by_name([unused[text] for text in others], {}, np.nan)
+        rest = [unused[text] for text in others] if any(unused.values()) else []
+        columns = zip(taken, read_places(values, len(taken)), strict=True)
+        return dict(columns) | by_name(rest, {}, np.nan)
     rows = zip(read_all(values), headings, others, strict=True)
     inputs = [dict(zip(names[b], a, strict=True)) | unused[c] for a, b, c in rows]
     return by_name(inputs, {}, np.nan)

@@ -49,7 +49,7 @@ class CallStore:
         """Save new calls. Gives them, and those of their further outputs that no file can hold."""
         finished = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
         results = dict(zip(keys, self._rows.encode(points, answer), strict=True))
-        calls = {key: Call(*key, *each[:4], caller, finished) for key, each in results.items()}
+        calls = {k: Call._make((*k, *each[:4], caller, finished)) for k, each in results.items()}
         self._database.add(list(calls.values()), wait=wait)
         unstored = {key: each.unstored for key, each in results.items() if each.unstored}
         for name in {name for each in unstored.values() for name in each}:

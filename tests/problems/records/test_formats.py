@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 import sqlite3
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -107,11 +108,10 @@ def test_other_records_of_0_2_0_open_without_a_warning(path):
         record.evaluate(designs)
 
 
-@pytest.mark.filterwarnings("ignore::pymoo_robust.FailedEvaluationWarning")
-@pytest.mark.filterwarnings("ignore::pymoo_robust.PoorResultWarning")
-@pytest.mark.filterwarnings("ignore::pymoo_robust.PoorModelWarning")
 @pytest.mark.parametrize("name", checkpoint_0_2_0.algorithms())
 def test_a_checkpoint_of_0_2_0_goes_on_and_takes_up_the_calls_made_after_it(name, path):
+    warnings.simplefilter("ignore")  # so few calls give a poor result
+    warnings.filterwarnings("error", ".*has changed")
     algorithm = pickle.loads((checkpoint_0_2_0.FOLDER / f"{name}.checkpoint").read_bytes())
     record = algorithm.problem
     record.path = shutil.copy(checkpoint_0_2_0.FOLDER / f"{name}.sqlite", path)

@@ -58,6 +58,14 @@ def test_a_kill_loses_the_call_in_progress_or_with_a_runner_its_batch(n_workers,
     assert record.made == plain.made[n_kept:]
 
 
+def test_with_an_executor_a_kill_loses_only_the_call_in_progress(path):
+    command = [sys.executable, "-m", killed_run.__name__, path, "0", "7"]
+    child = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True)
+    assert (child.returncode != 0, child.stderr) == (True, b"")
+    killed_run.run_on_executor(record := RecordedProblem(Rig(), path))
+    assert (record.n_reused, len(record.made)) == (7, killed_run.BATCH - 7)
+
+
 @every
 def test_starting_again_gives_the_undisturbed_result_and_pays_nothing_twice(kind, path):
     expected = minimize(plain := Bench(), *small(kind), seed=1)
