@@ -8,6 +8,7 @@ search for the closest point of a lattice.
 
 import numpy as np
 
+from pymoo_robust.algorithms.surrogate.builds import BuildSampler
 from pymoo_robust.algorithms.surrogate.known_limits import KnownLimits
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
 
@@ -21,16 +22,16 @@ _LEAST_MARGIN = 0.02  # on the models' scale; a limit that is nearer gets no mor
 class CatalogueMoves:
     """An `Improve` for `Evolution`."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
-        self._posterior, self._rng = posterior, rng
+    def __init__(self, posterior: Posterior, known: KnownLimits, rng: np.random.Generator) -> None:
+        self._posterior, self._known, self._rng = posterior, known, rng
         self._space = space = posterior.encoding.space
         is_taken = np.array([posterior.outputs.takes(name) for name in space.names])
         self._free = np.flatnonzero(space.real & is_taken & (space.high > space.low))
         self._listed = [i for i in space.catalogues if i in self._free]
         self._is_known = posterior.outputs.is_known[posterior.limits[:-1]]
-        self._known = KnownLimits(posterior.encoding, posterior.outputs)
         self._grades = np.setdiff1d(np.flatnonzero(~space.is_continuous), self._listed)
-        self._allowed: dict[bytes, list[np.ndarray]] = {}
+        inputs = posterior.encoding.inputs
+        self._centres = BuildSampler(posterior, inputs.at(np.full((1, 1, inputs.n_dims), 0.5)), 0.0)
 
     def __call__(self, parents: np.ndarray, children: np.ndarray) -> np.ndarray:
         space, n_var = self._space, self._space.n_var
@@ -42,7 +43,7 @@ class CatalogueMoves:
         rows = np.flatnonzero(self._rng.random(len(children)) > _PLAIN_SHARE)
         if len(rows) == 0 or self._is_known.all():
             return result
-        wanted = self._margins(parents[rows, :n_var])
+        wanted = self._margins(parents[rows, None, :n_var])[:, 0]
         # A limit that the parent breaks is to be mended, not kept.
         wanted = np.where(wanted > 0, -_LEAST_MARGIN, wanted)
         weights = 1 / (np.abs(wanted) + _LEAST_MARGIN)
@@ -55,11 +56,10 @@ class CatalogueMoves:
         result[rows, :n_var] = self._best_combinations(X, *self._linearise(X, wanted, weights))
         return result
 
-    def _margins(self, X: np.ndarray) -> np.ndarray:
-        """The excess of each modelled limit at the centre build's worst corner, (n, k)."""
-        posterior = self._posterior
-        excess = posterior.excess(posterior.predict(posterior.encoding.centres(X)))[:, :-1]
-        return excess.reshape(len(X), -1, excess.shape[1]).max(axis=1)[:, ~self._is_known]
+    def _margins(self, groups: np.ndarray) -> np.ndarray:
+        """The excess of each modelled limit at the centre build of close designs, (n, size, k)."""
+        excess = self._posterior.excess(self._centres(groups)[:, 0])[:, :-1]
+        return excess[:, ~self._is_known].reshape(*groups.shape[:2], -1)
 
     def _linearise(
         self, X: np.ndarray, wanted: np.ndarray, weights: np.ndarray
@@ -69,7 +69,7 @@ class CatalogueMoves:
         signs = np.where(self._space.to_unit(X)[:, None, self._free] > 0.5, -1, 1)
         steps = signs * _DIFFERENCE * np.vstack([np.zeros(d), np.eye(d)])
         around = self._moved(X.repeat(1 + d, axis=0), steps.reshape(-1, d))
-        margins = weights[..., None] * self._margins(around).reshape(n, 1 + d, -1).swapaxes(1, 2)
+        margins = weights[..., None] * self._margins(around.reshape(n, 1 + d, -1)).swapaxes(1, 2)
         slopes = signs * (margins[..., 1:] - margins[..., :1]) / _DIFFERENCE
         return margins[..., 0] - weights * wanted, slopes
 
@@ -89,21 +89,16 @@ class CatalogueMoves:
 
     def _combinations(self, X: np.ndarray, size: int) -> np.ndarray:
         """Designs (n, size, n_var) of values that can be bought near X, the nearest first."""
-        options = self._space.snap(X)[:, None].repeat(size, axis=1)
-        offsets = self._rng.standard_normal((len(X), size, len(self._listed)))
-        offsets[:, 0] = 0
-        for x, own, steps in zip(X, options, offsets, strict=True):
-            for i, values, step in zip(
-                self._listed, self._values_for(own[0]), steps.T, strict=True
-            ):
+        nearest = self._space.snap(X)
+        options = nearest[:, None].repeat(size, axis=1)
+        grades = np.unique(nearest[:, self._grades], axis=0, return_inverse=True)[1].ravel()
+        for grade in np.unique(grades):
+            rows = np.flatnonzero(grades == grade)
+            allowed = self._known.allowed_values(nearest[rows[0]], self._listed)
+            for i, values in zip(self._listed, allowed, strict=True):
                 spread = max(1.0, 0.01 * len(values))  # a fine series needs more to get anywhere
-                places = np.interp(x[i], values, np.arange(len(values))) + spread * step
-                own[:, i] = values[np.clip(np.rint(places).astype(int), 0, len(values) - 1)]
+                offsets = spread * self._rng.standard_normal((len(rows), size))
+                offsets[:, 0] = 0
+                places = np.interp(X[rows, i], values, np.arange(len(values)))[:, None] + offsets
+                options[rows, :, i] = values.take(np.rint(places).astype(int), mode="clip")
         return options
-
-    def _values_for(self, x: np.ndarray) -> list[np.ndarray]:
-        """Of each catalogue, the values that go with this design's grades."""
-        key = x[self._grades].tobytes()
-        if key not in self._allowed:
-            self._allowed[key] = self._known.allowed_values(x, self._listed, self._rng)
-        return self._allowed[key]

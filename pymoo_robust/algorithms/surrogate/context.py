@@ -98,7 +98,7 @@ class Context:
     def catalogue_moves(
         self, posterior: Posterior, rng: np.random.Generator
     ) -> CatalogueMoves | None:
-        return CatalogueMoves(posterior, rng) if self.space.catalogues else None
+        return CatalogueMoves(posterior, self.known, rng) if self.space.catalogues else None
 
     def score(
         self,

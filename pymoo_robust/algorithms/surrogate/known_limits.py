@@ -6,7 +6,7 @@ from pymoo_robust.algorithms.surrogate.encoding import Encoding
 from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.uncertainty.inputs import Points
 
-_TRIALS = 2000  # random combinations, in the search for one that a rule allows
+_TRIALS = 20_000  # random combinations, in the search for one that a rule allows
 
 
 class KnownLimits:
@@ -21,6 +21,7 @@ class KnownLimits:
         first = len(outputs.objectives)
         self._columns = first + np.flatnonzero(outputs.is_known[first:][: len(outputs.constraints)])
         self.names = [outputs.names[k] for k in self._columns]
+        self._allowed: dict[bytes, list[np.ndarray]] = {}
 
     def values(self, points: Points) -> np.ndarray:
         """(n, len(names)), above 0 where a limit is broken."""
@@ -32,27 +33,28 @@ class KnownLimits:
     def hold(self, points: Points) -> np.ndarray:
         return (self.values(points) <= 0).all(axis=1)
 
-    def allowed_values(
-        self, x: np.ndarray, listed: list[int], rng: np.random.Generator
-    ) -> list[np.ndarray]:
-        """For each catalogue in `listed`, the values that go with the other variables of x.
+    def allowed_values(self, x: np.ndarray, listed: list[int]) -> list[np.ndarray]:
+        """For each catalogue in `listed`, the values that go with the other discrete variables of x.
 
         Only rules about the design count, such as that 5% resistors come from E24 alone.
         """
         space = self._encoding.space
-        catalogues = [space.catalogues[i] for i in listed]
         if not self.names:
-            return catalogues
-        trials = np.tile(x, (_TRIALS, 1))
-        for i, values in zip(listed, catalogues, strict=True):
-            trials[1:, i] = rng.choice(values, _TRIALS - 1)
+            return [space.catalogues[i] for i in listed]
+        key = np.delete(np.where(space.is_continuous, 0, x), listed).tobytes()
+        if key not in self._allowed:
+            self._allowed[key] = self._try_values(x, listed)
+        return self._allowed[key]
+
+    def _try_values(self, x: np.ndarray, listed: list[int]) -> list[np.ndarray]:
+        space, rng = self._encoding.space, np.random.default_rng(0)  # so that it may be kept
+        is_drawn = space.is_continuous | np.isin(np.arange(space.n_var), listed)
+        trials = np.where(is_drawn, space.at(rng.random((_TRIALS, space.n_var))), x)
         sound = trials[self.hold(self._encoding.nominal_points(trials))][:1]
-        if len(sound) == 0:
-            return catalogues
-        allowed = []
-        for i, values in zip(listed, catalogues, strict=True):
-            built = self._encoding.nominal_points(sound.repeat(len(values), axis=0))
+        allowed = [space.catalogues[i] for i in listed]
+        for k, i in enumerate(listed if len(sound) else []):
+            built = self._encoding.nominal_points(sound.repeat(len(allowed[k]), axis=0))
             designs = built.X.copy()
-            designs[:, i] = values
-            allowed.append(values[self.hold(Points(built.X, built.parameters, designs))])
+            designs[:, i] = allowed[k]
+            allowed[k] = allowed[k][self.hold(Points(built.X, built.parameters, designs))]
         return allowed
