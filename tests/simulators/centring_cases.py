@@ -9,7 +9,7 @@ PASS_BAND, STOP_BAND = np.array([0.45, 0.5, 0.55, 1.0]), 2.5
 
 
 def lc_losses(L1, L2, C):
-    """After Bandler's low-pass filter: the loss in dB at four passing frequencies and a stopped one."""
+    """After Bandler's low-pass filter: the loss in dB at four passed frequencies and one more."""
     s = 1j * np.append(PASS_BAND, STOP_BAND)
     a, b = 1 + s * np.asarray(L1)[..., None], 1 + s * np.asarray(L2)[..., None]
     loss = 20 * np.log10(np.abs(a + b + a * b * s * np.asarray(C)[..., None]) / 2)

@@ -25,6 +25,7 @@ class Encoding:
     Attributes:
         varied: Some values of each parameter that differs between calls; of labels, all of them.
         build_bounds: The least and the greatest number of each variable in a build.
+        parameter_inputs: Those of the models' inputs that are numeric parameters.
         n_inputs: The inputs of each model. What the function does not take is none of them.
     """
 
@@ -64,6 +65,7 @@ class Encoding:
                 self._labels[name] = labels if len(labels) > 2 else labels[1:]
             elif (span := np.ptp(values.astype(float))) > 0:
                 self._ranges[name] = float(values.min()), span
+        self.parameter_inputs = len(self._ordered) + np.arange(len(self._ranges))
         self.n_inputs = self.features(probes[:0]).shape[1]
 
     def builds(self, X: np.ndarray, moves: np.ndarray) -> Points:

@@ -34,7 +34,7 @@ class KnownLimits:
         return (self.values(points) <= 0).all(axis=1)
 
     def allowed_values(self, x: np.ndarray, listed: list[int]) -> list[np.ndarray]:
-        """For each catalogue in `listed`, the values that go with the other discrete variables of x.
+        """For each catalogue in `listed`, the values that go with the grades of the design x.
 
         Only rules about the design count, such as that 5% resistors come from E24 alone.
         """

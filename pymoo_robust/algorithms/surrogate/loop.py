@@ -169,10 +169,9 @@ class Loop:
         for k, direct in outputs.direct.items():
             if 0 <= k - len(outputs.objectives) < len(outputs.constraints):
                 limits[columns.of(direct.response), int(direct.sign > 0)] = direct.offset
-        n_inputs = self.context.encoding.n_inputs
-        return ResponseModels(
-            n_inputs, columns.names, self._model, limits=limits, forms=self._forms
-        )
+        encoding = self.context.encoding
+        options = {"limits": limits, "forms": self._forms, "parameters": encoding.parameter_inputs}
+        return ResponseModels(encoding.n_inputs, columns.names, self._model, **options)
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as dicts, lists, numbers and arrays."""

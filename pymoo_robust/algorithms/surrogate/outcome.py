@@ -59,11 +59,7 @@ def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Populat
         warn(f"{note}. If that is wrong, say so with responses=", stacklevel=2)
     if not best.cv.any():
         _warn_of_shortfalls(np.mean(shortfalls[rows] > 1))
-        warn_of_doubts(
-            doubts_about(posterior, found, posterior.gains)
-            + doubts
-            + getattr(posterior.models, "doubts", [])
-        )
+        warn_of_doubts(doubts_about(posterior, found, posterior.gains) + doubts)
     pop = as_population(context, best)
     set_notes(pop, **notes)
     return pop

@@ -60,7 +60,7 @@ class Posterior:
     ) -> None:
         self.encoding, self.outputs, self.columns, self.models = encoding, outputs, columns, models
         self.failure, self.n_latent = models.failure, len(columns.names) + 1
-        self.has_edges = self.failure is not None or bool(np.any(getattr(models, "is_stepped", 0)))
+        self.has_edges = self.failure is not None or bool(models.is_stepped.any())
         self.n_obj, n_outputs = len(outputs.objectives), len(outputs.names)
         first_equality = self.n_obj + len(outputs.constraints)
         self.limits = np.append(np.arange(self.n_obj, first_equality), n_outputs)

@@ -50,4 +50,5 @@ def adopt_recorded(loop: Loop, name: str, planned: Points) -> Points:
         return planned
     learnt = join_points(table.points, table.pending)
     found = problem.substituted(encoding.for_problem(planned), encoding.for_problem(learnt), name)
-    return Points(encoding.space.to_numbers(found.X), found.parameters, planned.designs)
+    designs = planned.designs if found.designs is None else found.designs
+    return Points(encoding.space.to_numbers(found.X), found.parameters, designs)

@@ -208,7 +208,8 @@ class SurrogateRun(Checkpointed):
             told = {each.get("_id") for each in infills}
             table.drop_pending([each.get("_id") for each in asked if each.get("_id") not in told])
             self._asked = None
-        return self._after_entry(infills, is_step)
+        entered = infills[np.array([each.get("entered") is not None for each in infills], bool)]
+        return self._after_entry(entered, is_step)
 
     def _after_entry(self, infills: Population | None, is_step: bool) -> Any:
         """Take a step after new calls. Corrections and earlier data only outdate the result."""
