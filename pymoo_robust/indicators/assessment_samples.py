@@ -18,6 +18,7 @@ from pymoo_robust.uncertainty.rarity import table_columns
 from pymoo_robust.uncertainty.sample_moments import sample_moments
 
 _PROBE_SHARE = 0.125  # of the samples at most; it raises the errors by 7%
+_SEEN = 3  # with so many samples expected beyond a probe, chance finds that tail by itself
 _MOVES_AT_ONCE = 2**21  # values, or 16 MB
 
 
@@ -44,7 +45,9 @@ class SamplePlan:
     def __init__(self, sampler: Sampler, X: Any, n_samples: int) -> None:
         inputs = sampler.inputs
         probes = [
-            each for each in list_probes(inputs) if each.rarity is None and sampler.problem.n_obj
+            probe
+            for probe in (list_probes(inputs) if sampler.problem.n_obj else ())
+            if probe.rarity is None and n_samples * min(probe.unit, 1 - probe.unit) < _SEEN
         ]
         probes = probes[: max(int(_PROBE_SHARE * n_samples) - N_USUAL, 0)]
         # Probes must not push a table that fits out of the samples.

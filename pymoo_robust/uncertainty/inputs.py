@@ -176,7 +176,7 @@ class RandomInputs:
         n_var = self.space.n_var
         moved = self.moved(X, moves[..., :n_var])
         designs = None
-        if self.space.named or self.space.variables:
+        if self.space.has_names:
             designs = np.repeat(self.space.to_numbers(getval(X)), moves.shape[1], axis=0)
         return Points(moved, self.parameter_values(len(X), moves), designs)
 
@@ -198,12 +198,10 @@ class RandomInputs:
     def moved(self, X: Any, offsets: np.ndarray) -> Any:
         """Designs moved by offsets (1 or n, n_samples, n_var), as the problem takes them."""
         space, active = self.space, self.tolerances.active
-        if space.variables is not None:
-            return space.to_dicts(X, self.tolerances.apply(space.to_numbers(X), offsets), active)
-        if not (active.any() or isbox(X)):
+        if not (active.any() or isbox(X) or space.takes_dicts):
             return np.repeat(X, offsets.shape[1], axis=0)  # keeps integers integers
         moved = self.tolerances.apply(X if isbox(X) else space.to_numbers(X), offsets)
-        return moved.reshape((-1, space.n_var))
+        return space.to_builds(X, moved, active)
 
     def groups(self) -> dict[str, list[int]]:
         """The dimensions of each set of inputs that is independent of all others, by name."""
@@ -264,7 +262,7 @@ class RandomInputs:
                 f"correlation names {label!r}, which the corners set; it is not random"
             )
         if label in self.parameters:
-            if label in (self.space.variables or self.space.named or ()):
+            if label in self.space.definitions:
                 raise ValueError(f"correlation names {label!r}, both a variable and a parameter")
             return None
         if label in names or label in range(len(names)):

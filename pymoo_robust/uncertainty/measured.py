@@ -1,5 +1,6 @@
 """Offsets from a table of measured errors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,10 +9,17 @@ import numpy as np
 
 from pymoo_robust.notices import warn
 from pymoo_robust.space.space import Space
+from pymoo_robust.space.table_files import is_path
 from pymoo_robust.uncertainty.marginals import digest
 from pymoo_robust.uncertainty.perturbations import Perturbation, Quantiles
 from pymoo_robust.uncertainty.sizes import Labelled, one_for_each
-from pymoo_robust.uncertainty.tables import as_frame, checked_columns, holds_rows
+from pymoo_robust.uncertainty.tables import (
+    as_frame,
+    checked_columns,
+    holds_rows,
+    read_numbers,
+    rename_columns,
+)
 
 # No process is off by so much in every part: a share of the range, and of the value itself.
 _UNLIKELY_OFFSET, _UNLIKELY_FACTOR = 0.25, 0.5
@@ -33,8 +41,10 @@ class Measured(Perturbation):
     Args:
         offsets: An array (n_rows, n_var), a DataFrame, a list of dicts or the path of a file.
             Columns are matched to the variables by label, and variables without one are exact.
+            A file's columns of words, such as a part's name, are left out.
         boundary: As in `Uniform`.
         multiplicative: The error e moves x to x·(1 + e).
+        columns: Maps your headings to the variables' names.
 
     Example:
         >>> from pymoo_robust import SampledMEOF, get_problem
@@ -44,12 +54,19 @@ class Measured(Perturbation):
     """
 
     def __init__(
-        self, offsets: Any, *, boundary: str = "clip", multiplicative: bool = False
+        self,
+        offsets: Any,
+        *,
+        boundary: str = "clip",
+        multiplicative: bool = False,
+        columns: Mapping[Any, Any] | None = None,
     ) -> None:
         import pandas as pd
 
         super().__init__(boundary, multiplicative)
-        if holds_rows(offsets):
+        if is_path(offsets):
+            offsets = read_numbers("offsets", offsets)
+        elif holds_rows(offsets):
             offsets = as_frame("offsets", offsets)
         else:
             cells = np.array(offsets, dtype=object)
@@ -58,9 +75,10 @@ class Measured(Perturbation):
                     f"offsets must be a table of shape (n_rows, n_var), got shape {cells.shape}"
                 )
             offsets = pd.DataFrame(cells)
-        columns = checked_columns("offsets", offsets, allow_text=False)
-        self.offsets = np.column_stack(list(columns.values())).astype(float)
-        self.columns = None if list(columns) == list(range(len(columns))) else list(columns)
+        offsets = rename_columns({"offsets": offsets}, columns)["offsets"]
+        errors = checked_columns("offsets", offsets, allow_text=False)
+        self.offsets = np.column_stack(list(errors.values())).astype(float)
+        self.columns = None if list(errors) == list(range(len(errors))) else list(errors)
 
     @property
     def n_rows(self) -> int:

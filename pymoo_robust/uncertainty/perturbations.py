@@ -55,6 +55,10 @@ class Perturbation:
         """Each variable or formula that is named as a size, and the variables that it is for."""
         return {}
 
+    def matched_to(self, parameters: Sequence[str]) -> "Perturbation":
+        """The same, with the headings of its tables spelt like a problem's parameters."""
+        return self
+
     def warn_if_unlikely(self, space: Space) -> None:
         """Warn if it is unlikely to be meant for these variables."""
 

@@ -1,13 +1,16 @@
 """Checking users' tables of scenarios and measurements, and drawing their rows."""
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from pymoo_robust.space.cells import is_blank, is_error
+from pymoo_robust.space.labels import match_labels
+from pymoo_robust.space.table_files import check_renaming, is_table, load_table, read_table
 
 # Also with a decimal comma or separators of thousands, as spreadsheets write them.
 _NUMBER = re.compile(r"\s*[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
@@ -17,7 +20,7 @@ def holds_rows(source: Any) -> bool:
     """Whether `source` is a DataFrame, a path or a list of dicts."""
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(row, Mapping) for row in source)
-    return isinstance(source, str | os.PathLike) or hasattr(source, "columns")
+    return is_table(source)
 
 
 def as_frame(name: str, source: Any) -> Any:
@@ -31,11 +34,7 @@ def as_frame(name: str, source: Any) -> Any:
             f"{name} must be a DataFrame, the path of a table, or a list of dicts such as "
             f'[{{"temp": -40}}, {{"temp": 85}}]; got {source!r:.80}'
         )
-    if hasattr(source, "columns"):
-        return source
-    if not isinstance(source, list | tuple):
-        from pymoo_robust.space.table_files import read_table
-
+    if is_table(source):
         return read_table(source, name)
     labels = list(dict.fromkeys(label for row in source for label in row))
     for i, row in enumerate(source):
@@ -45,6 +44,45 @@ def as_frame(name: str, source: Any) -> Any:
     return pd.DataFrame(
         {label: pd.Series([row[label] for row in source], dtype=object) for label in labels}
     )
+
+
+def rename_columns(frames: dict[str, Any], columns: Any) -> dict[str, Any]:
+    """The DataFrames, by the names of their arguments, with the user's headings mapped to names."""
+    check_renaming(columns)
+    renamed, unused = {}, dict(columns or {})
+    for name, frame in frames.items():
+        labels = list(frame.columns)
+        for heading, i in match_labels(labels, columns or {}, name).items():
+            labels[i] = columns[heading]
+            unused.pop(heading, None)
+        renamed[name] = frame.set_axis(labels, axis=1)
+    if unused:
+        headings = [label for frame in frames.values() for label in frame.columns]
+        raise ValueError(
+            f"columns names {list(unused)}, but the headings are {headings!r:.300}; it maps your "
+            "headings to the problem's names"
+        )
+    return renamed
+
+
+def read_numbers(name: str, path: Any) -> Any:
+    """A file's complete columns of numbers, without those that hold only words."""
+    table = load_table(path, name)
+    columns = zip(table.labels, table.columns, strict=True)
+    words = [label for label, column in columns if _are_words(column.cells)]
+    return read_table(path, name, text=words).drop(columns=words)
+
+
+def _are_words(cells: Any) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    return bool(filled) and all(
+        isinstance(c, str) and not (looks_like_number(c) or is_error(c)) for c in filled
+    )
+
+
+def word_columns(frame: Any) -> list[Any]:
+    """The labels of the columns in which no cell is a number or looks like one."""
+    return [label for label, column in frame.items() if _are_words(column)]
 
 
 def checked_columns(name: str, frame: Any, *, allow_text: bool) -> dict[Any, np.ndarray]:

@@ -1,15 +1,26 @@
 """Everything that is uncertain, in one object: tolerances, parameters, corners and correlation."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from pymoo_robust.notices import warn
+from pymoo_robust.space.labels import match_labels
+from pymoo_robust.space.table_files import is_path, read_table
 from pymoo_robust.uncertainty.correlation import Pairs, checked_pairs, positional_size
 from pymoo_robust.uncertainty.marginals import check_distribution, digest, distribution_text
 from pymoo_robust.uncertainty.perturbations import Perturbation, Uniform
-from pymoo_robust.uncertainty.tables import as_frame, checked_columns, checked_weights, holds_rows
+from pymoo_robust.uncertainty.tables import (
+    as_frame,
+    checked_columns,
+    checked_weights,
+    holds_rows,
+    rename_columns,
+    word_columns,
+)
 
 
 class Uncertainty(Perturbation):
@@ -32,6 +43,7 @@ class Uncertainty(Perturbation):
             name of a column. They need not sum to 1.
         correlation: Maps pairs of names or variable indices to the correlation of a Gaussian
             copula. A square table, such as `frame.corr()`, serves too.
+        columns: Maps your headings in the scenarios and corners to the parameters' names.
 
     Attributes:
         parameters: Each scenario column, (n_rows,), and then each distribution, by name.
@@ -55,6 +67,7 @@ class Uncertainty(Perturbation):
     _has_weights = False
     _corner_labels: tuple[str, ...] = ()
     _unlabelled_size: int | None = None
+    _file_words: tuple[str, ...] = ()  # the columns of words in files, which may be remarks
 
     def __init__(
         self,
@@ -65,6 +78,7 @@ class Uncertainty(Perturbation):
         corners: Any = None,
         weights: Any = None,
         correlation: Any = None,
+        columns: Mapping[Any, str] | None = None,
     ) -> None:
         is_tolerance = isinstance(perturbation, Perturbation | None)
         if not is_tolerance or isinstance(perturbation, Uncertainty):
@@ -82,22 +96,28 @@ class Uncertainty(Perturbation):
                     "build meets one row"
                 )
             keyword, scenarios, parameters = "parameters", parameters, None
-        columns: dict[str, np.ndarray] = {}
+        given = {k: v for k, v in {keyword: scenarios, "corners": corners}.items() if v is not None}
+        frames = rename_columns({k: as_frame(k, v) for k, v in given.items()}, columns)
+        files = [frames[name] for name, source in given.items() if is_path(source)]
+        self._file_words = tuple(label for frame in files for label in word_columns(frame))
+        rows: dict[str, np.ndarray] = {}
         self.weights: np.ndarray | None = None
         if scenarios is not None:
-            columns, self.weights = _scenarios(keyword, as_frame(keyword, scenarios), weights)
+            rows, self.weights = _scenarios(keyword, frames[keyword], weights)
             self._has_weights = weights is not None
         elif weights is not None:
             raise ValueError("weights are for scenarios; pass scenarios= as a DataFrame")
         distributions = {} if parameters is None else _distributions(parameters)
-        self.parameters: dict[str, Any] = {**columns, **distributions}
+        self.parameters: dict[str, Any] = {**rows, **distributions}
         if corners is not None:
-            self.corner_columns, self._corner_labels = _corners(as_frame("corners", corners))
+            self.corner_columns, self._corner_labels = _corners(frames["corners"])
         if perturbation is None and not (self.parameters or self.corner_columns):
             raise ValueError(
                 "nothing is uncertain; pass a perturbation, parameters=, scenarios= or corners="
             )
-        _check_names([*columns, *distributions, *self.corner_columns])
+        _check_names([*rows, *distributions, *self.corner_columns])
+        if is_path(correlation):
+            correlation = read_table(correlation, "correlation")
         self.correlation: Pairs = {} if correlation is None else checked_pairs(correlation)
         self._unlabelled_size = positional_size(correlation)
 
@@ -134,6 +154,34 @@ class Uncertainty(Perturbation):
     def distributions(self) -> dict[str, Any]:
         """The other parameters."""
         return {k: v for k, v in self.parameters.items() if not isinstance(v, np.ndarray)}
+
+    def matched_to(self, parameters: Sequence[str]) -> "Uncertainty":
+        headings = [*self.scenario_columns, *self.corner_columns]
+        if all(heading in parameters for heading in headings):
+            return self
+        free = [name for name in parameters if name not in self.distributions]
+        found = match_labels(headings, free, "the table of parameters")
+        names = {headings[i]: name for name, i in found.items()}
+        remarks = [heading for heading in self._file_words if heading not in names]
+        if any(
+            own and set(own) <= set(remarks) for own in (self.scenario_columns, self.corner_columns)
+        ):
+            remarks = []  # nothing of that table would be left, so let the error name them
+        if remarks:
+            warn(
+                f"the columns {remarks} are none of the parameters {list(parameters)}, and are "
+                "taken as remarks; columns= maps a heading to a parameter",
+                stacklevel=2,
+            )
+
+        def respelt(columns: Mapping[str, Any]) -> dict[str, Any]:
+            return {names.get(k, k): v for k, v in columns.items() if k not in remarks}
+
+        twin = copy.copy(self)
+        vars(twin).update(parameters=respelt(self.parameters), _file_words=())
+        if self.corner_columns:
+            vars(twin).update(corner_columns=respelt(self.corner_columns))
+        return twin
 
     def features(self) -> list[str]:
         own = {
@@ -211,9 +259,10 @@ def _distributions(parameters: Any) -> dict[str, Any]:
 def _scenarios(keyword: str, frame: Any, weights: Any) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The columns and the weights of the rows that can occur."""
     if isinstance(weights, str):
-        if weights not in frame.columns:
+        if not (found := match_labels(list(frame.columns), [weights], keyword)):
             raise ValueError(f"weights={weights!r} is none of the columns {list(frame.columns)}")
-        frame, weights = frame.drop(columns=weights), frame[weights]
+        heading = frame.columns[found[weights]]
+        frame, weights = frame.drop(columns=heading), frame[heading]
     columns = checked_columns(keyword, frame, allow_text=True)
     if isinstance(weights, Mapping) or hasattr(weights, "iloc"):
         weights = _in_row_order(weights, frame.index.tolist())

@@ -158,3 +158,32 @@ def test_a_distribution_of_ones_own_is_named_by_what_it_does():
     assert distribution_text(2 * power(2) + 1) != distribution_text(2 * power(3) + 1)
     for stock in (2 * stats.Normal(mu=1, sigma=2), stats.make_distribution(stats.gamma)(a=2)):
         assert distribution_text(stock) == str(stock)
+
+
+def test_headings_in_files_are_matched_to_the_problem_as_people_write_them(tmp_path):
+    (cases := tmp_path / "cases.csv").write_text(
+        "Case;LOAD [kN];Days\nsummer;1,5;3\nwinter;2,5;1\n"
+    )
+    (corners := tmp_path / "corners.csv").write_text("Ambient\n-40\n85\n")
+    world = Uncertainty(
+        scenarios=cases, weights="days", corners=corners, columns={"Ambient": "temp"}
+    )
+    clean = Uncertainty(
+        scenarios=[{"load": 1.5}, {"load": 2.5}],
+        weights=[3, 1],
+        corners=[{"temp": -40}, {"temp": 85}],
+    )
+    with pytest.warns(UserWarning, match=r"\['Case'\] are none of the parameters"):
+        assert repr(world.matched_to(["load", "temp"])) == repr(clean) != repr(world)
+    with pytest.raises(ValueError, match=r"columns names \['Load case'\]"):
+        Uncertainty(corners=corners, columns={"Load case": "load"})
+
+
+def test_measured_errors_and_correlations_come_from_files_too(tmp_path):
+    (path := tmp_path / "lab.csv").write_text("Operator,Bore,x2\nA,0.1,0.2\n,-0.1,0\n")
+    errors = pd.DataFrame({"x1": [0.1, -0.1], "x2": [0.2, 0]})
+    assert repr(Measured(path, columns={"bore": "x1"})) == repr(Measured(errors))
+    errors.to_csv(path)
+    assert repr(Measured(pd.read_csv(path))) == repr(Measured(errors))
+    pd.DataFrame([[1, 0.5], [0.5, 1]], ["x1", "x3"], ["x1", "x3"]).to_csv(path)
+    assert Uncertainty(Normal(std=1), correlation=path).correlation == {("x1", "x3"): 0.5}
