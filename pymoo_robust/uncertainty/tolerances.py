@@ -30,8 +30,8 @@ class Tolerances:
         parameters = perturbation.per_variable(space)
         perturbation.warn_if_unlikely(space)
         clip = perturbation.boundary == "clip"
-        self._is_stuck = clip & (space.xl == space.xu)
-        self.active = parameters.astype(bool) & ~self._is_stuck
+        self._can_move = parameters.astype(bool) & ~(clip & (space.xl == space.xu))
+        self.active = self._can_move.copy()
         if outputs is not None:  # scatter that no output sees would only waste samples
             self.active &= np.array([outputs.uses_built(name) for name in space.names], dtype=bool)
         named = perturbation.named_sizes(space)
@@ -52,7 +52,7 @@ class Tolerances:
 
     def warn_if_idle(self, asked: np.ndarray) -> None:
         """Warn if a variable in the mask `asked`, (n_var,), has a tolerance but cannot move."""
-        if (idle := asked & self._is_stuck).any():
+        if (idle := asked & ~self._can_move).any():
             warn(
                 f"the tolerance of variables {self.space.labels(idle)} does nothing, because their "
                 "bounds are equal; give it in their own units (radius= or std=) with "
