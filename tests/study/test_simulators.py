@@ -115,6 +115,7 @@ def test_it_runs_as_in_minimize_is_reused_and_is_checked(tmp_path, make, values,
         study(tmp_path, beam(), make(values[1])).run(1)
 
 
+@pytest.mark.filterwarnings("ignore::pymoo_robust.PoorResultWarning")
 def test_a_run_without_a_design_keeps_the_column_of_the_yield(tmp_path):
     made = study(tmp_path, beam(limits={"stress": (None, 1)}), progressive(constraints=Yield(0.9)))
     made.run(1)
