@@ -52,7 +52,10 @@ class BudgetedAlgorithm(ResumableAlgorithm):
 
     def affordable(self, n_designs: int) -> int:
         """How many of `n_designs` new candidates fit in the budget."""
-        return max(0, math.floor(min(n_designs, self.calls_left / self._calls_per_design())))
+        left = self.calls_left
+        if left == math.inf:
+            return max(0, math.floor(n_designs))
+        return max(0, math.floor(min(n_designs, left / self._calls_per_design())))
 
     def require_calls(self, n_calls: int = 0, *, n_designs: int = 0, n_builds: int = 0) -> None:
         """End the run here, unless these calls, new candidates and samples fit in the budget."""

@@ -49,8 +49,8 @@ class CallEvaluator(Evaluator):
         batch = Population(pop) if isinstance(pop, Individual) else pop
         again = skip_already_evaluated is False
         is_pending = [again or _JUDGED not in each.evaluated for each in batch.tolist()]
-        pending = batch[np.array(is_pending, dtype=bool)]
-        if len(pending):
+        if any(is_pending):
+            pending = batch if all(is_pending) else batch[np.array(is_pending)]
             with self.algorithm.keeping_warnings():
                 self.algorithm.judge(pending)
             for individual in pending.tolist():

@@ -33,7 +33,9 @@ def array_tournament(pop: Population, P: np.ndarray, algorithm: Any, **kwargs: A
         merit = notes(pop, "rank")[:, None]
     else:
         raise ValueError(f"unknown tournament_type {algorithm.tournament_type!r}")
-    lead = (merit[b] - merit[a]).T.copy()  # NumPy is slow to reduce a short last axis
+    lead = (
+        merit.take(b, axis=0) - merit.take(a, axis=0)
+    ).T.copy()  # NumPy is slow to reduce a short last axis
     a_better, b_better = (lead > 0).any(axis=0), (lead < 0).any(axis=0)
     crowding, cv = notes(pop, "crowding"), constraint_violations(pop)
     # Pairs come in random order, so giving ties to `a` is a fair draw.
@@ -69,7 +71,7 @@ class ArrayMating(Mating):
     ) -> np.ndarray:
         rng, n_parents = kwargs["random_state"], self.crossover.n_parents
         n_matings = math.ceil(n_wanted / n_parents)
-        parents = X[self.selection._do(problem, pop, n_matings, n_parents, **kwargs).T]
+        parents = X.take(self.selection._do(problem, pop, n_matings, n_parents, **kwargs).T, axis=0)
         crosses = rng.random(n_matings) < get(self.crossover.prob)
         crossed = apply_crossover(self.crossover, problem, parents, **kwargs)
         children = crossed if crosses.all() else np.where(crosses[:, None], crossed, parents)
@@ -99,14 +101,14 @@ def _keys(X: np.ndarray) -> list[bytes]:
     return np.ascontiguousarray(X).view(f"V{X.itemsize * X.shape[1]}").ravel().tolist()
 
 
-def _unseen(keys: list[bytes], seen: set[bytes]) -> list[int]:
+def _unseen(keys: list[bytes], seen: set[bytes]) -> list[int] | slice:
     """The first position of each key that is not yet in `seen`, to which it is added."""
-    positions = []
-    for position, key in enumerate(keys):
-        if key not in seen:
-            seen.add(key)
-            positions.append(position)
-    return positions
+    new = set(keys) - seen
+    seen |= new
+    if len(new) == len(keys):
+        return slice(None)
+    first = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
+    return sorted(map(first.__getitem__, new))
 
 
 def works_on_arrays(operator: Any, base: type) -> bool:

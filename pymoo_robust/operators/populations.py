@@ -14,16 +14,20 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 _OUTPUTS = frozenset("FGH")
+_SMALL_BYTES = 2**14
+_DTYPE, _FLOAT = attrgetter("dtype"), np.dtype(float)
 
 
 def population_of(X: Any) -> Population:
     """New, unevaluated individuals for the designs X. They share one `config`."""
     blank = vars(Individual())
     individuals = list(map(Individual.__new__, repeat(Individual, len(X))))
-    for individual, x in zip(individuals, X, strict=True):
+    # A row keeps its whole generation's array alive, which matters only if that is large.
+    is_small = isinstance(X, np.ndarray) and X.ndim == 2 and X.nbytes <= _SMALL_BYTES
+    rows = np.array(X, order="C") if is_small else (x.copy() for x in X)
+    for individual, x in zip(individuals, rows, strict=True):
         individual.__dict__ = state = blank.copy()
-        # A copy, since a row would keep its whole generation's array alive.
-        state["_X"], state["data"], state["evaluated"] = x.copy(), {}, set()
+        state["_X"], state["data"], state["evaluated"] = x, {}, set()
     return np.fromiter(individuals, object, len(individuals)).view(Population)
 
 
@@ -37,7 +41,14 @@ def copies(pop: Population) -> Population:
 
 def column(pop: Population, name: str) -> np.ndarray:
     """The "X", "F", "G" or "H" of every individual, stacked."""
-    return np.array(list(map(attrgetter(f"_{name}"), pop.tolist())))
+    rows = list(map(attrgetter(f"_{name}"), pop.tolist()))
+    try:
+        if set(map(_DTYPE, rows)) == {_FLOAT} and rows[0].ndim == 1:
+            # Four times as fast as np.array, which inspects each row twice.
+            return np.frombuffer(bytearray().join(rows)).reshape(len(rows), len(rows[0]))
+    except (AttributeError, TypeError, ValueError):  # dicts, or strided or uneven rows
+        pass
+    return np.array(rows)
 
 
 def notes(pop: Population, name: str) -> np.ndarray:
@@ -73,7 +84,7 @@ def set_outputs(pop: Population, outputs: Mapping[str, np.ndarray]) -> None:
     individuals = pop.tolist()
     constraints = [name for name in "GH" if name in outputs and outputs[name].shape[1]]
     # None leaves the violation to pymoo, which is slow even where there are no constraints.
-    CV = outputs.get("CV", [None] * len(pop) if constraints else np.zeros((len(pop), 1)))
+    CV = outputs.get("CV", [None if constraints else np.zeros(1)] * len(pop))
     for individual, F, cv in zip(individuals, outputs["F"].copy(), CV, strict=True):
         individual._F, individual._CV = F, cv
         individual.evaluated |= _OUTPUTS

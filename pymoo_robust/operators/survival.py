@@ -64,7 +64,8 @@ def best_rows(
     last = np.partition(rank, n_survive - 1)[n_survive - 1]
     if F.shape[1] < 3 or always_crowding:
         for level in np.flatnonzero(np.bincount(rank)[: last + 1] > 2):
-            spread[rank == level] = crowding_distances(F[rank == level])
+            rows = np.flatnonzero(rank == level)
+            spread[rows] = crowding_distances(F.take(rows, axis=0))
     else:
         rows = np.flatnonzero(rank <= last)
         spread[rows] = shifted_distances(F[rows], rank[rows], n_survive)

@@ -47,7 +47,8 @@ def _sbx(
     may_swap = rng.random(n) <= p_exchange
     is_apart = (np.abs(parents[0] - parents[1]) > _LEAST_GAP) & (xl != xu)
     cells = np.flatnonzero((rng.random((n, n_var)) < share) & is_apart)
-    rows, columns = np.divmod(cells, n_var)
+    rows = cells // n_var
+    columns = cells - rows * n_var
     children = parents.reshape(2, -1).copy()
     first, second = children.take(cells, axis=1)
     low, high = np.minimum(first, second), np.maximum(first, second)
@@ -57,7 +58,8 @@ def _sbx(
     alpha = 2 - (1 + 2 * room / gap) ** -(eta + 1.0)
     scaled = chance * alpha
     spread = np.where(chance <= 1 / alpha, scaled, 1 / (2 - scaled)) ** (1 / (eta + 1))
-    pair = 0.5 * (low + high + spread * gap * [[-1], [1]])
+    spread[0] *= -1
+    pair = 0.5 * (low + high + spread * gap)
     swaps = rng.random(len(cells)) < p_swap * may_swap[rows]
     children[0, cells], children[1, cells] = np.where(swaps, pair[::-1], pair)
     return np.minimum(np.maximum(children.reshape(parents.shape), xl), xu)
