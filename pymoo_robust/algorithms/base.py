@@ -24,7 +24,7 @@ from pymoo_robust.evaluation.estimators import Estimator, SampledEstimator
 from pymoo_robust.evaluation.failures import OnFailure, checked_on_failure
 from pymoo_robust.evaluation.reduction import Measures, Reduction, as_outputs
 from pymoo_robust.evaluation.sampler import checked_perturbation
-from pymoo_robust.operators.genetic import nsga2_survivors, tournament_winners, varied
+from pymoo_robust.operators.genetic import nsga2_survivors, tournament_winners, vary
 from pymoo_robust.operators.populations import column, set_notes, set_outputs
 from pymoo_robust.operators.survival import survivors
 from pymoo_robust.space.arguments import whole_number
@@ -169,7 +169,7 @@ class RobustAlgorithm(BudgetedAlgorithm):
     def vary(self, X: np.ndarray, mates: np.ndarray | None = None) -> np.ndarray:
         """A child (n, n_var) of each design: SBX with its mate, if any, and polynomial mutation."""
         require_box(self, self.sampler.space)
-        return varied(X, mates, self.sampler.space, self.random_state)
+        return vary(X, mates, self.sampler.space, self.random_state)
 
     def nsga2_survivors(
         self,

@@ -1,4 +1,8 @@
-"""Deb and Gupta's two robust versions of NSGA-II."""
+"""NSGA-II on mean effective objectives (type I), or under a limit on sensitivity (type II).
+
+Deb and Gupta, "Introducing robustness in multi-objective optimization", Evolutionary Computation
+14(4), 2006. Any measure may take the place of their mean, and constraints are measured too.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Coello's multi-objective particle swarm."""
+"""MOPSO, the multi-objective particle swarm with an archive on an adaptive grid.
+
+Coello, Pulido and Lechuga, "Handling multiple objectives with particle swarm optimization", IEEE
+Transactions on Evolutionary Computation 8(3), 2004. Ours pulls twice as hard towards the leader.
+"""
 
 from typing import Any, NamedTuple
 

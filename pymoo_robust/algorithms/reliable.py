@@ -1,4 +1,8 @@
-"""NSGA-II with reliable dominance."""
+"""NSGA-II with implicit averaging and reliable dominance.
+
+The relation is that of Mirjalili et al., "Robust multi-objective optimization using conditional
+Pareto optimal dominance", who use it in a swarm. The jitter and the top-up are our own.
+"""
 
 import math
 from typing import Any

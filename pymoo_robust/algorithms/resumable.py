@@ -67,6 +67,10 @@ class ResumableAlgorithm(Algorithm):
     def _tell(self, infills: Population | None, **kwargs: Any) -> Any:
         return super().advance(infills, **kwargs)
 
+    def finalize(self) -> Any:
+        with self.keeping_warnings():
+            return super().finalize()
+
     def _post_advance(self) -> None:
         self._is_reporting = True
         super()._post_advance()

@@ -1,4 +1,8 @@
-"""R-MEAD: MOEA/D steered to the parts of the front near the user's reference points."""
+"""R-MEAD: MOEA/D steered to the parts of the front near the user's reference points.
+
+Mohammadi, Omidvar and Li, "Reference point based multi-objective optimization through
+decomposition", CEC 2012. Ours is a reconstruction, and evaluates a generation at a time.
+"""
 
 import math
 from typing import Any
@@ -115,7 +119,7 @@ class RMEAD(ResumableAlgorithm, MOEAD):
             name = one_of("decomposition", decomposition, _DECOMPOSITIONS)
             decomposition = _DECOMPOSITIONS[name]()
         refuse_reliability(self, kwargs.get("constraints"))
-        if unknown := unknown_options(self, kwargs):  # no error, since 0.1.0 accepted them
+        if unknown := unknown_options(self, kwargs):  # released programs may pass such
             warn(
                 f"RMEAD has no option {', '.join(unknown)}, and ignores it. For robust designs, "
                 "run it on a RobustProblem",

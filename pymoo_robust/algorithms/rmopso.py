@@ -1,4 +1,9 @@
-"""The four robust swarms that Mirjalili et al. compare."""
+"""Four robust swarms: explicit and implicit averaging, reliable dominance, and confidence.
+
+They are those that Mirjalili et al. compare in "Robust multi-objective optimization using
+conditional Pareto optimal dominance". Here a reliable design beats every unreliable one, and the
+confidence measure is a reconstruction.
+"""
 
 import math
 from typing import Any

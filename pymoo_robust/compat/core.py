@@ -12,6 +12,7 @@ from pymoo_robust.compat.paths import module_moved, names_moved, upgrades
 from pymoo_robust.evaluation.budget import Budget
 from pymoo_robust.evaluation.failures import FailureLog
 from pymoo_robust.evaluation.sampler import Sampler
+from pymoo_robust.indicators.robust import RobustIndicator
 from pymoo_robust.operators.archive import EvaluationArchive
 from pymoo_robust.problems.wrapper import Wrapper
 from pymoo_robust.uncertainty.tolerances import Tolerances
@@ -64,6 +65,12 @@ def _move_unclaimed_calls(wrapper: Any) -> None:
 def _fit_tolerances(archive: Any) -> None:
     if "_tolerances" not in vars(archive):  # 0.1.0
         archive._tolerances = Tolerances(archive.perturbation, archive._space)
+
+
+@upgrades(RobustIndicator)
+def _fix_perturbation(indicator: Any) -> None:
+    if "_follows_results" not in vars(indicator):  # 0.1.0
+        indicator._follows_results, indicator._is_chosen = False, True
 
 
 @upgrades(RobustAlgorithm)

@@ -80,10 +80,6 @@ class Dispatcher:
     def n_calls(self) -> int:
         return self.budget.n_calls
 
-    @n_calls.setter
-    def n_calls(self, value: int) -> None:  # TRANSITION
-        self.budget.spend(value - self.budget.n_calls)
-
     @property
     def n_failed(self) -> int:
         return self.budget.n_failed
@@ -91,10 +87,6 @@ class Dispatcher:
     @property
     def limit(self) -> float:
         return self.budget.limit
-
-    @limit.setter
-    def limit(self, value: float) -> None:  # TRANSITION
-        self.budget = Budget()
 
     def keeping(self, n_calls: int) -> AbstractContextManager[None]:
         """See `Budget.keeping`."""
@@ -134,7 +126,7 @@ class Dispatcher:
     def screen(self, points: Points, answer: Answer) -> Answer:
         """The answer to calls made elsewhere, in the form of `answer`; nothing is counted."""
         answer = answer._replace(others=by_call(answer.others, len(points)))
-        answer = _with_cells_kept(answer, self._failed(answer, keep_cells=True))
+        answer = _keep_cells(answer, self._failed(answer, keep_cells=True))
         return answer._replace(skipped=mask_of(answer.skipped, len(points)))
 
     def report_failures(
@@ -147,7 +139,7 @@ class Dispatcher:
         unknown = np.full((len(points), self.n_outputs), np.nan)
         self._report(points, Answer(unknown, reasons=reasons), np.asarray(failed, dtype=bool), None)
 
-    def screened(self, points: Points, values: Any, algorithm: Any = None) -> Any:
+    def screen_values(self, points: Points, values: Any, algorithm: Any = None) -> Any:
         """Values (n_points, n_outputs) found elsewhere, with failed rows reported and made NaN."""
         failed = ~np.isfinite(getval(values)).all(axis=1)
         self.budget.spend(0, int(failed.sum()))
@@ -203,7 +195,7 @@ class Dispatcher:
             self._on_batch(len(points))
         self._report(points, answer, failed, kwargs.get("algorithm"))
         if keep_cells:
-            return _with_cells_kept(answer, failed)
+            return _keep_cells(answer, failed)
         if failed.any():
             return answer._replace(values=anp.where(failed[:, None], np.nan, answer.values))
         return answer
@@ -248,7 +240,7 @@ def copy_points(points: Points) -> Points:
     return replace(twin, X=np.array([dict(x) for x in twin.X])) if is_mixed else twin
 
 
-def _with_cells_kept(answer: Answer, failed: np.ndarray) -> Answer:
+def _keep_cells(answer: Answer, failed: np.ndarray) -> Answer:
     values = np.where(failed[:, None] | np.isinf(answer.values), np.nan, answer.values)
     reasons = [
         (reason or answer.error or "it returned NaN or inf") if has_failed else None

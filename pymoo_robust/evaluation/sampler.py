@@ -153,8 +153,10 @@ class Sampler(Dispatcher):
             n_later = (len(X) - start - len(designs)) * n_calls
             values, skipped = self._values_at(designs, moves, with_nominal, n_later, kwargs)
             if skipped.any():
-                values = _filled(values, skipped, int(with_nominal)) if fill_skipped else values
-                values = self._marked(values)
+                values = (
+                    _fill_skipped(values, skipped, int(with_nominal)) if fill_skipped else values
+                )
+                values = self._mark_skipped(values)
             yield values if per_corner else self.worst_corner(values)
 
     def evaluate(self, X: Any, draws: Draws | Fresh, **options: Any) -> np.ndarray:
@@ -167,7 +169,7 @@ class Sampler(Dispatcher):
         """The unperturbed values, (n, n_outputs), which are the worst over the corners too."""
         self.budget.require(len(X) * self.calls_per_build)
         values, skipped = self._at_corners(self.nominal_points(X), 0, kwargs)
-        return self.worst_corner(self._marked(values) if skipped.any() else values)
+        return self.worst_corner(self._mark_skipped(values) if skipped.any() else values)
 
     def nominal_points(self, X: Any) -> Points:
         """The designs as they are, with each parameter at its default."""
@@ -226,13 +228,13 @@ class Sampler(Dispatcher):
         skipped = mask_of(answer.skipped, len(points))
         return answer.values.reshape((*shape, self.n_outputs)), skipped.reshape(shape)
 
-    def _marked(self, values: Any) -> Any:
+    def _mark_skipped(self, values: Any) -> Any:
         """`values` with NaN in every objective of a build that lacks any output."""
         is_objective = np.arange(self.n_outputs) < self.problem.n_obj
         return anp.where(self.is_skipped(values)[..., None] & is_objective, np.nan, values)
 
 
-def _filled(values: Any, skipped: np.ndarray, first: int) -> Any:
+def _fill_skipped(values: Any, skipped: np.ndarray, first: int) -> Any:
     """Hot-deck imputation: each skipped sample takes what it lacks from the last one called.
 
     Args:
@@ -245,12 +247,6 @@ def _filled(values: Any, skipped: np.ndarray, first: int) -> Any:
     donors = np.where(donors < 0, donors[:, -1:], donors)
     donors = np.where(skipped & (builds >= first) & (donors >= 0), donors, builds)
     return anp.where(np.isnan(getval(values)), values[designs, donors, corners], values)
-
-
-def refuse_corners(sampler: Sampler, who: str, remedy: str) -> None:
-    """Raise if the perturbation has corners."""
-    if sampler.inputs.corners:
-        raise ValueError(f"{who} cannot take the worst over corners; {remedy}")
 
 
 def perturbation_for(problem: Problem, perturbation: Perturbation | None) -> Perturbation:

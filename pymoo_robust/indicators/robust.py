@@ -61,8 +61,6 @@ class RobustIndicator(Indicator):
         0.002
     """
 
-    _follows_results, _is_chosen = False, True  # as in a pickle of 0.1.0
-
     def __init__(
         self,
         problem: Problem,

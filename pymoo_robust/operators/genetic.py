@@ -28,7 +28,7 @@ def tournament_winners(pop: Population, n: int, rng: np.random.Generator) -> Pop
     return pop[np.where(b_wins, b, a)]
 
 
-def varied(
+def vary(
     X: np.ndarray, mates: np.ndarray | None, space: Space, rng: np.random.Generator
 ) -> np.ndarray:
     """Each design (n, n_var) crossed with its mate by SBX, and then mutated polynomially."""

@@ -39,9 +39,10 @@ class ImplicitAverages(Estimator):
 
     def __init__(self, sampler: Sampler, reduction: Reduction, window: int, match: float) -> None:
         self.setup(sampler, reduction)
-        self.archive = EvaluationArchive(
-            sampler.problem, sampler.perturbation, window=window, match=match
-        )
+        perturbation = sampler.perturbation
+        if perturbation.features() == ["corners"]:  # each archived value is the worst over them
+            perturbation = sampler.inputs.tolerances.perturbation
+        self.archive = EvaluationArchive(sampler.problem, perturbation, window=window, match=match)
         reduction.check(sampler, 16)
 
     @property
@@ -102,7 +103,7 @@ class ImplicitAverages(Estimator):
         foreign = pop[["values" not in individual.data for individual in pop.tolist()]]
         if len(foreign):  # a stock algorithm evaluated them
             X, values = column(foreign, "X"), np.hstack([column(foreign, name) for name in "FGH"])
-            set_notes(foreign, **self._raw(X, self.sampler.screened(Points(X), values), True))
+            set_notes(foreign, **self._raw(X, self.sampler.screen_values(Points(X), values), True))
         archive = self.archive
         if len(pop) > archive.window:
             raise ValueError(

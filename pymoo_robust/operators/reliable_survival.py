@@ -14,7 +14,7 @@ from pymoo.util.optimum import filter_optimum
 from pymoo_robust.evaluation.budget import call_limit, generation_limit
 from pymoo_robust.evaluation.failures import Retry, checked_on_failure
 from pymoo_robust.evaluation.reduction import Measures, Reduction
-from pymoo_robust.evaluation.sampler import Sampler, checked_perturbation, refuse_corners
+from pymoo_robust.evaluation.sampler import Sampler, checked_perturbation
 from pymoo_robust.operators.archive import (
     DEFAULT_MATCH,
     DEFAULT_WINDOW,
@@ -102,7 +102,8 @@ class ReliableDominanceSurvival(Survival):
                     "ReliableDominanceSurvival in NSGA2"
                 )
             sampler = Sampler(problem, self.perturbation, self.on_failure)
-            refuse_corners(sampler, "a survival makes no calls, and so", "use ProgressiveNSGA2")
+            if sampler.inputs.corners:
+                raise ValueError("a survival makes no calls at corners; use ReliableNSGA2 instead")
             self._averages = ImplicitAverages(sampler, self._reduction, self.window, self.match)
             self._has_warned = False
             set_notes(pop, serial=np.full(len(pop), -1))  # a warm start is new to this archive

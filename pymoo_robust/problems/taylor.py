@@ -11,7 +11,6 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.reduction import Measures, as_outputs
-from pymoo_robust.evaluation.sampler import refuse_corners
 from pymoo_robust.evaluation.tracing import DIFFERENTIATING
 from pymoo_robust.problems.wrapper import Wrapper
 from pymoo_robust.uncertainty.inputs import Points
@@ -59,7 +58,6 @@ class TaylorMEOF(Wrapper):
             )
         super().__init__(problem, perturbation, on_failure)
         self._sampler.space.require_arrays("TaylorMEOF", "use SampledMEOF instead")
-        refuse_corners(self._sampler, "TaylorMEOF", "use SampledMEOF instead")
         require_independent_offsets(self.perturbation, "TaylorMEOF", "use SampledMEOF instead")
         self._shift, self._deviation = self._sampler.inputs.tolerances.moments()
         self.calls_per_design = 2 if problem.n_eq_constr and self._shift.any() else 1
@@ -84,7 +82,7 @@ class TaylorMEOF(Wrapper):
         failed = np.isnan(values).any(axis=1)  # and reported, when the problem was called
         values[:, :n_averaged] += 0.5 * np.einsum("noi,ni->no", curvature, variance)
         values[failed] = np.nan
-        values[~failed] = self._sampler.screened(
+        values[~failed] = self._sampler.screen_values(
             Points(X[~failed]), values[~failed], kwargs.get("algorithm")
         )
         return values

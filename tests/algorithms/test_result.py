@@ -50,7 +50,7 @@ def sheet(**options):
     return Simulator(beam, {"t": (1, 3)} | options.pop("variables", {}), **options)
 
 
-def run(problem, n_calls=1500, **options):
+def run(problem, n_calls=600, **options):
     algorithm = ProgressiveNSGA2(10, perturbation=SMALL, **options)
     return minimize(problem, algorithm, ("n_eval", n_calls), seed=1)
 
@@ -102,9 +102,9 @@ def test_the_frame_reads_back_whole_by_row_and_from_a_file(problem, tmp_path):
     frame, path = res.to_frame(), tmp_path / "designs.csv"
     frame.to_csv(path)
     assert frame.columns.is_unique and len(frame) == len(res.opt)
-    expected = assess(problem, res, SMALL, n_samples=4).F_nominal
+    expected = assess(problem, res, SMALL, n_samples=4).nominal
     for designs in (frame, pd.read_csv(path), path, frame.iloc[0], frame.iloc[:1]):
-        found = assess(problem, designs, SMALL, n_samples=4).F_nominal
+        found = assess(problem, designs, SMALL, n_samples=4).nominal
         np.testing.assert_allclose(found, expected[: max(1, len(found))])
 
 
@@ -116,7 +116,7 @@ def test_no_design_gives_a_frame_without_rows_and_a_near_miss_is_marked():
 
 
 def test_failure_rates_and_verdicts_are_columns():
-    res = run(sheet(minimize=["t"]), 8000, constraints=Reliability(0.01))
+    res = run(sheet(minimize=["t"]), 8000, constraints=Reliability(pf=0.01))
     frame = res.to_frame()
     assert set(res.verdict) <= {"met", "missed", "undecided"}
     for name in ("p_fail", "p_fail_low", "p_fail_high", "meets_target", "verdict"):

@@ -73,7 +73,7 @@ def test_an_answer_keeps_the_rest_of_a_row_with_a_gap():
 @pytest.mark.parametrize("batch_limit", [1, 9])
 def test_responses_of_retries_and_batches_stay_with_their_points(batch_limit):
     sampler, sizes = Sampler(Scripted([], ["licence"], ["singular"], []), SMALL, Retry()), []
-    with sampler.reporting(sizes.append, batch_limit), pytest.warns(match="x = .2...: singular"):
+    with sampler.reporting(sizes.append, batch_limit), pytest.warns(match="x = .2..: singular"):
         answer = sampler.answer(points(3, 1, 2))
     np.testing.assert_array_equal(answer.others["stress"], [[3, 6], [1, 2], [np.nan, np.nan]])
     assert list(answer.reasons) == [None, None, "singular"] and sum(sizes) == 3

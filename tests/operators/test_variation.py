@@ -22,7 +22,7 @@ from pymoo_robust import (
     Simulator,
     Uniform,
 )
-from pymoo_robust.operators.genetic import varied
+from pymoo_robust.operators.genetic import vary
 from pymoo_robust.operators.populations import column, population_of
 from pymoo_robust.operators.variation import apply_crossover, apply_mutation
 from pymoo_robust.space.space import Space
@@ -122,7 +122,7 @@ def test_a_wrapper_snaps_the_designs_of_a_stock_algorithm():
 
 def test_mutation_steps_by_ratios_and_leaves_a_short_catalogue():
     X = np.tile([1e3, 0.02, 2], (3000, 1))
-    R, grade, _ = varied(X, None, Space.of(divider()), np.random.default_rng(1)).T
+    R, grade, _ = vary(X, None, Space.of(divider()), np.random.default_rng(1)).T
     steps = np.log10(R[R != 1e3] / 1e3)
     # A polynomial step of index 20 has the median size 1 − 0.5^(1/21) of the six decades.
     assert np.median(np.abs(steps)) == pytest.approx(6 * (1 - 0.5 ** (1 / 21)), rel=0.15)
