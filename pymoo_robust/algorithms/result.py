@@ -81,7 +81,7 @@ class RobustResult(Result):
         super().__init__()
         if not isinstance(result, Result | None):
             raise TypeError(f"result must be what pymoo's minimize returns, got {result!r:.80}")
-        vars(self).update({} if result is None else vars(result), **fields)
+        self.__dict__.update({} if result is None else vars(result), **fields)
 
     @property
     def surrogate(self) -> Problem | None:
@@ -127,8 +127,9 @@ class RobustResult(Result):
     def _statistics(self, outputs: Outputs) -> Iterator[tuple[str, str, np.ndarray]]:
         """The name, the kind and the values (n,) of each column after the variables."""
         n_obj = len(outputs.objectives)
-        has_yield = getattr(getattr(self.algorithm, "reduction", None), "yield_target", None)
-        width = n_obj + (has_yield is not None)
+        judge = getattr(self.problem, "estimator", self.algorithm)  # a wrapper's, if there is one
+        has_yield = getattr(getattr(judge, "reduction", None), "yield_target", None) is not None
+        width = n_obj + has_yield  # where there is no design to tell
         F, stderr, nominal = (self._rows(name, width) for name in ("F", "F_stderr", "F_nominal"))
         for i, (name, sign) in enumerate(zip(outputs.objectives, outputs.signs, strict=True)):
             yield name, "objective", sign * F[:, i]

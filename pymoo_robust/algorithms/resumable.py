@@ -32,6 +32,8 @@ class ResumableAlgorithm(Algorithm):
         result_notes: The entries of each design's data that the result gains.
     """
 
+    archive: Any
+    termination: Any
     result_notes: tuple[str, ...] = ()
     _is_reporting = False  # a generation is done, but pymoo has not yet counted it
 
@@ -94,7 +96,7 @@ class ResumableAlgorithm(Algorithm):
 
     def result(self) -> RobustResult:
         plain = super().result()
-        designs = dict.fromkeys(self.result_notes)
+        designs: dict[str, Any] = dict.fromkeys(self.result_notes)
         if plain.opt is not None:
             known = [name for name in designs if all(name in each.data for each in self.opt)]
             designs |= {name: self.opt.get(name) for name in ("X", "F", "CV", "G", "H", *known)}

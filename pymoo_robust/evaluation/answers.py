@@ -51,7 +51,7 @@ def replace_rows(answer: Answer, rows: np.ndarray, again: Answer) -> Answer:
         both.values[source],
         {name: column[source] for name, column in both.others.items()},
         both.error,
-        [both.reasons[i] for i in source] if both.reasons else (),
+        [both.reasons[i] for i in source.tolist()] if both.reasons else (),
         None if both.repeatable is None else both.repeatable[source],
         None if both.skipped is None else both.skipped[source],
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, SupportsInt
 
 from pymoo.core.termination import TerminateIfAny, Termination
 from pymoo.termination.collection import TerminationCollection
@@ -55,7 +55,9 @@ class Budget:
         self._n_deferred = state.get("n_deferred", 0)
         self._unclaimed = tuple(state.get("unclaimed", (0, 0)))
 
-    def spend(self, n_calls: int, n_failed: int = 0, n_retries: int = 0) -> None:
+    def spend(
+        self, n_calls: SupportsInt, n_failed: SupportsInt = 0, n_retries: SupportsInt = 0
+    ) -> None:
         """Count calls that have been made, whatever the limit."""
         self.n_calls += int(n_calls)
         self.n_failed += int(n_failed)

@@ -124,7 +124,8 @@ class FailureLog:
                 warnings.filters = [rule for rule in warnings.filters if rule != _IGNORE_ALL]
             warn(
                 f"{report.rstrip('.')}. Designs with a failed sample count as worst and "
-                f"infeasible, and later failures are not reported. {remedy}.",
+                "infeasible (under Yield or MVaR, only that build does), and later failures are "
+                f"not reported. {remedy}.",
                 FailedEvaluationWarning,
                 stacklevel=3,
             )

@@ -241,7 +241,7 @@ def _fill_skipped(values: Any, skipped: np.ndarray, first: int) -> Any:
         values: (n, n_builds, n_corners, n_outputs), with the samples from `first` on.
         skipped: (n, n_builds, n_corners).
     """
-    designs, builds, corners = np.indices(skipped.shape, sparse=True)
+    designs, builds, corners = np.ix_(*map(np.arange, skipped.shape))
     is_donor = ~skipped & (builds >= first)
     donors = np.maximum.accumulate(np.where(is_donor, builds, -1), axis=1)
     donors = np.where(donors < 0, donors[:, -1:], donors)

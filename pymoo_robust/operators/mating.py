@@ -113,7 +113,7 @@ def _unseen(keys: list[bytes], seen: set[bytes]) -> list[int] | slice:
 
 def works_on_arrays(operator: Any, base: type) -> bool:
     """Whether the operator is `base` with only its array method `_do` replaced."""
-    if not isinstance(operator, base):
+    if not issubclass(type(operator), base):
         return False
     same = all(getattr(type(operator), m, None) is getattr(base, m) for m in ("do", "__call__"))
     return same and operator.vtype is None and operator.repair is None

@@ -44,7 +44,7 @@ def _sbx(
     p_swap: float,
 ) -> np.ndarray:
     _, n, n_var = parents.shape
-    may_swap = rng.random(n) <= p_exchange
+    may_swap = np.less_equal(rng.random(n), p_exchange)
     is_apart = (np.abs(parents[0] - parents[1]) > _LEAST_GAP) & (xl != xu)
     cells = np.flatnonzero((rng.random((n, n_var)) < share) & is_apart)
     rows = cells // n_var

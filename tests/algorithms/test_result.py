@@ -17,6 +17,7 @@ from pymoo_robust import (
     PoorResultWarning,
     ProgressiveNSGA2,
     Reliability,
+    RobustProblem,
     RobustResult,
     SampledMEOF,
     Simulator,
@@ -144,6 +145,12 @@ def test_runs_on_a_wrapper_give_frames_too(algorithm):
     else:
         assert res.n_calls == robust.n_calls and res.perturbation is robust.perturbation
     np.testing.assert_array_equal(res.to_frame(), np.hstack([res.X, res.F]))
+
+
+def test_a_stock_run_under_yield_shows_it_too():
+    robust = RobustProblem(sheet(), SMALL, constraints=Yield())
+    res = minimize(robust, NSGA2(10), ("n_gen", 2), seed=1)
+    assert RobustResult(res).to_frame()["yield"].tolist() == (1 - res.F[:, -1]).tolist()
 
 
 def test_the_progress_table_has_the_users_names_and_signs(capsys):

@@ -8,11 +8,15 @@ from pymoo.optimize import minimize
 from scipy import stats
 
 from pymoo_robust import (
+    CRMOPSO,
+    RMOPSO_I,
+    RMOPSO_IC,
     CallBudget,
     FailedEvaluationWarning,
     HVMean,
     MVaR,
     ReliableDominanceSurvival,
+    ReliableNSGA2,
     RobustProblem,
     SensitivityConstrained,
     TaylorMEOF,
@@ -24,7 +28,7 @@ from pymoo_robust import (
 )
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.uncertainty.inputs import Draws
-from tests.algorithms.test_every_algorithm import BASELINES, SAMPLING, over
+from tests.algorithms.test_every_algorithm import SAMPLING, over
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pymoo_robust.FewNeighboursWarning",
@@ -37,6 +41,7 @@ TEMPERATURES = [-0.3, 0.1, 0.4]
 CORNERS = [{"temp": each} for each in TEMPERATURES]
 WORLD = Uncertainty(PARTS, corners=CORNERS)
 X = np.array([[0.2, 0.6], [0.9, 0.5]])
+IMPLICIT = (ReliableNSGA2, RMOPSO_I, RMOPSO_IC, CRMOPSO)  # far more generations for their calls
 # It sizes its checks by the calls that are left.
 FIXED_STEPS = {name: make for name, make in SAMPLING.items() if name != "Progressive"}
 
@@ -89,7 +94,7 @@ def test_a_run_is_that_on_the_worst_corner_at_a_call_for_each(make):
 @over(SAMPLING)
 def test_a_budget_counts_every_corner(make):
     problem = Drifting()
-    budget = 9_001 if make in BASELINES.values() else 2_500
+    budget = 1_000 if make.func in IMPLICIT else 9_001
     res = minimize(problem, make(perturbation=WORLD), ("n_eval", budget), seed=1)
     assert 0.75 * budget < res.n_calls == problem.calls <= budget
 
