@@ -99,7 +99,9 @@ def test_a_budget_that_would_end_with_random_designs_is_refused(kind):
 def test_what_they_cannot_honour_is_refused_before_any_call(kind):
     with pytest.raises(ValueError, match="measure=WorstCase.. would do nothing"):
         kind(measure=WorstCase()).setup(Fenced())
-    with pytest.raises(TypeError, match="cannot take the mixed variables of vars=.*ProgressiveNSGA2"):
+    with pytest.raises(
+        TypeError, match="cannot take the mixed variables of vars=.*ProgressiveNSGA2"
+    ):
         kind().setup(Mixed())
 
 
