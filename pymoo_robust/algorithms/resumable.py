@@ -14,6 +14,7 @@ from pymoo_robust.algorithms.checks import refuse_adaptive_constraints
 from pymoo_robust.algorithms.result import RobustResult
 from pymoo_robust.notices import collecting
 from pymoo_robust.problems.wrapper import Wrapper, calls_made
+from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.version import __version__
 
 
@@ -88,11 +89,11 @@ class ResumableAlgorithm(Algorithm):
 
     def _result_fields(self) -> dict[str, Any]:
         """The attributes of the result that are about the whole run."""
-        is_wrapped = isinstance(self.problem, Wrapper)
-        return {
-            "perturbation": self.problem.perturbation if is_wrapped else None,
-            "n_calls": calls_made(self),
-        }
+        if isinstance(self.problem, Wrapper):
+            return {"perturbation": self.problem.perturbation, "n_calls": calls_made(self)}
+        # pymoo counts designs, and those that break a known limit are not called.
+        may_skip = Outputs.of(self.problem).is_known[self.problem.n_obj :].any()
+        return {"n_calls": None if may_skip else calls_made(self)}
 
     def result(self) -> RobustResult:
         plain = super().result()

@@ -4,7 +4,6 @@ Mohammadi, Omidvar and Li, "Reference point based multi-objective optimization t
 decomposition", CEC 2012. Ours is a reconstruction, and evaluates a generation at a time.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.util.display.column import Column
 from pymoo.util.display.output import Output
 from pymoo.util.optimum import filter_optimum
-from pymoo.util.ref_dirs import get_reference_directions
 from scipy.spatial.distance import cdist
 
 from pymoo_robust.algorithms.checks import (
@@ -29,6 +27,7 @@ from pymoo_robust.algorithms.checks import (
 )
 from pymoo_robust.algorithms.resumable import ResumableAlgorithm
 from pymoo_robust.notices import warn
+from pymoo_robust.operators.simplex import even_offsets, project_onto_simplex, simplex_lattice
 from pymoo_robust.operators.unit_scale import needs_unit_scale, on_unit_scale
 from pymoo_robust.space.arguments import number, one_of, whole_number
 from pymoo_robust.space.space import Space
@@ -129,7 +128,7 @@ class RMEAD(ResumableAlgorithm, MOEAD):
             if fixed in kwargs:
                 raise TypeError(f"RMEAD takes no {fixed}: each weight breeds one offspring")
         super().__init__(
-            _lattice(n_obj) if ref_dirs is None else _weights(ref_dirs, n_obj),
+            simplex_lattice(n_obj) if ref_dirs is None else _weights(ref_dirs, n_obj),
             n_neighbors=whole_number("n_neighbors", n_neighbors, minimum=2),
             decomposition=decomposition,
             prob_neighbor_mating=prob_neighbor_mating,
@@ -153,8 +152,12 @@ class RMEAD(ResumableAlgorithm, MOEAD):
                 f"ref_points has {self.ref_points.shape[1]} columns, but the problem has "
                 f"{problem.n_obj} objectives"
             )
-        if problem.n_var > 0 and needs_unit_scale(Space.of(problem)):
-            start, mating = self.initialization, self.mating
+        start, mating = self.initialization, self.mating
+        # With operators of the user's, a design may be any object.
+        space = Space.of(problem) if problem.n_var > 0 else None
+        if space and type(start.sampling) is FloatRandomSampling:
+            space.require_arrays("RMEAD", "its operators vary arrays, so use ProgressiveNSGA2")
+        if space and needs_unit_scale(space) and not space.takes_dicts:
             start.sampling, mating.crossover, mating.mutation = map(
                 on_unit_scale, (start.sampling, mating.crossover, mating.mutation)
             )
@@ -162,7 +165,7 @@ class RMEAD(ResumableAlgorithm, MOEAD):
         self.ideal = np.full(problem.n_obj, np.inf)
         shares = np.array_split(np.arange(self.focused_size), len(self.ref_points))
         self._offsets = [
-            self.radius * _even_offsets(len(share), problem.n_obj, self.random_state)
+            self.radius * even_offsets(len(share), problem.n_obj, self.random_state)
             for share in shares
         ]
 
@@ -256,7 +259,7 @@ class RMEAD(ResumableAlgorithm, MOEAD):
         clusters = [
             centre + offsets for centre, offsets in zip(centres, self._offsets, strict=True)
         ]
-        self._use_weights(_onto_simplex(np.vstack(clusters)))
+        self._use_weights(project_onto_simplex(np.vstack(clusters)))
         self._settle(self.pop, self._F, self._violation)
 
     def _centre(self, ref_point: np.ndarray, feasible: np.ndarray) -> np.ndarray:
@@ -331,30 +334,3 @@ def _weights(ref_dirs: Any, n_obj: int) -> np.ndarray:
     if (weights < 0).any() or (weights.sum(axis=1) == 0).any():
         raise ValueError("ref_dirs must have no negative value and no row of zeros")
     return weights / weights.sum(axis=1, keepdims=True)
-
-
-def _lattice(n_obj: int) -> np.ndarray:
-    most, n_partitions = 100 if n_obj == 2 else 253, 1
-    while math.comb(n_partitions + n_obj, n_obj - 1) <= most:
-        n_partitions += 1
-    return get_reference_directions("das-dennis", n_obj, n_partitions=n_partitions)
-
-
-def _even_offsets(n_offsets: int, n_obj: int, random_state: np.random.Generator) -> np.ndarray:
-    """Return well-spaced vectors that sum to 0 and are no longer than 1; the first is zero."""
-    candidates = random_state.standard_normal((20 * n_offsets, n_obj))
-    candidates -= candidates.mean(axis=1, keepdims=True)
-    lengths = random_state.random(len(candidates)) ** (1 / (n_obj - 1))
-    candidates *= (lengths / np.linalg.norm(candidates, axis=1))[:, None]
-    offsets, gaps = np.zeros((n_offsets, n_obj)), lengths
-    for index in range(1, n_offsets):
-        offsets[index] = candidates[gaps.argmax()]
-        gaps = np.minimum(gaps, np.linalg.norm(candidates - offsets[index], axis=1))
-    return offsets
-
-
-def _onto_simplex(points: np.ndarray) -> np.ndarray:
-    """Return the nearest non-negative rows that sum to 1, which keeps them within the radius."""
-    excess = np.cumsum(np.sort(points, axis=1)[:, ::-1], axis=1) - 1
-    shift = (excess / np.arange(1, points.shape[1] + 1)).max(axis=1, keepdims=True)
-    return np.maximum(points - shift, 0)

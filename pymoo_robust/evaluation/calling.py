@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -10,6 +9,7 @@ import numpy as np
 from autograd.tracer import getval, isbox
 from pymoo.core.problem import Problem
 
+from pymoo_robust.evaluation.further_outputs import stack_entries, survives_as_float
 from pymoo_robust.evaluation.tracing import traced_outputs
 from pymoo_robust.uncertainty.inputs import Points
 
@@ -207,8 +207,10 @@ class _Caller(Problem):
             out = super().do(X, return_values_of, **kwargs)
         # pymoo goes on to make floats of all that it can, such as the job id "0012".
         for name in () if isbox(X) else out.keys() - _NAMES:
-            given = _stacked(out[name]) if isinstance(out[name], list) else np.asarray(out[name])
-            if out[name] is not None and not _survives_as_float(given):
+            given = (
+                stack_entries(out[name]) if isinstance(out[name], list) else np.asarray(out[name])
+            )
+            if out[name] is not None and not survives_as_float(given):
                 self._labels[name] = given
         return out
 
@@ -244,7 +246,7 @@ class _Caller(Problem):
         self.error = next((each for each in results if isinstance(each, str)), None)
         rows: list[dict] = [{} if isinstance(each, str) else each for each in results]
         for name in dict.fromkeys(name for row in rows for name in row if name not in _NAMES):
-            out[name] = _stacked([row.get(name) for row in rows])
+            out[name] = stack_entries([row.get(name) for row in rows])
         for name, width in _widths(self).items():
             if width and isbox(X):
                 out[name] = anp.array([row[name] for row in rows])
@@ -294,36 +296,8 @@ def _widths(problem: Problem) -> dict[str, int]:
     return {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
 
 
-def _stacked(entries: list[Any]) -> np.ndarray:
-    """An array of the entries, which holds objects where NumPy would change any of them."""
-    try:
-        stacked = np.array(entries)
-    except ValueError:  # they differ in shape
-        return np.fromiter(entries, object, len(entries))
-    is_mixed = stacked.dtype.kind in "fUS" and len(set(map(type, entries))) > 1
-    if is_mixed and not all(_survives_as_float(np.asarray(each)) for each in entries):
-        return np.array(entries, dtype=object)
-    return stacked
-
-
-def _survives_as_float(values: np.ndarray) -> bool:
-    if values.dtype == object:
-        return all(
-            each is None
-            or isinstance(each, float)
-            or isinstance(each, Integral)
-            and _is_small(each)
-            for each in values.ravel()
-        )
-    return values.dtype.kind in "fbc" or values.dtype.kind in "iu" and _is_small(values)
-
-
-def _is_small(whole: Any) -> bool:
-    return bool(np.all(abs(whole) <= 2**53))
-
-
 def _joined(answers: list[Answer]) -> Answer:
     names = dict.fromkeys(name for answer in answers for name in answer.others)
-    others = {k: _stacked([each.others.get(k, [None])[0] for each in answers]) for k in names}
+    others = {k: stack_entries([each.others.get(k, [None])[0] for each in answers]) for k in names}
     error = next((answer.error for answer in answers if answer.error), None)
     return Answer(anp.concatenate([answer.values for answer in answers]), others, error)

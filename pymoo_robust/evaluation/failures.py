@@ -153,7 +153,7 @@ def failure_report(
 
 
 def _point_text(space: Space, points: Points, row: int) -> str:
-    if not space.named or space.n_var > _MAX_NAMES:
+    if not space.has_names or space.takes_dicts or space.n_var > _MAX_NAMES:
         return points.text(row)
     named = [*zip(space.names, getval(points.X)[row], strict=True)]
     named += [(name, column[row]) for name, column in points.parameters.items()]

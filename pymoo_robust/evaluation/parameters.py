@@ -17,7 +17,7 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
     if not parameters:
         return {}
     problem = innermost(problem)
-    if isinstance(problem, AnsweringProblem) and hasattr(problem, "parameters"):
+    if _lists_parameters(problem):
         where, known = problem.name(), problem.parameters
         if unknown := [name for name in parameters if name not in known]:
             raise ValueError(
@@ -36,14 +36,32 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
     return {name: known[name] for name in parameters}
 
 
-def _keywords(problem: Problem, names: Iterable[str]) -> dict[str, Any]:
-    """The keywords of `_evaluate` with their defaults, once all `names` are among them."""
+def parameter_names(problem: Problem) -> list[str]:
+    """The parameters that the problem could be given."""
+    problem = innermost(problem)
+    if _lists_parameters(problem):
+        return list(problem.parameters)
+    return [
+        k for k, default in _declared(problem).items() if default is not inspect.Parameter.empty
+    ]
+
+
+def _lists_parameters(problem: Problem) -> bool:
+    return isinstance(problem, AnsweringProblem) and hasattr(problem, "parameters")
+
+
+def _declared(problem: Problem) -> dict[str, Any]:
     signature = inspect.signature(problem._evaluate)
-    keywords = {
+    return {
         each.name: each.default
         for each in list(signature.parameters.values())[2:]
         if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD) and each.name != "algorithm"
     }
+
+
+def _keywords(problem: Problem, names: Iterable[str]) -> dict[str, Any]:
+    """The keywords of `_evaluate` with their defaults, once all `names` are among them."""
+    keywords = _declared(problem)
     for name in names:
         if keywords.get(name, inspect.Parameter.empty) is inspect.Parameter.empty:
             raise ValueError(

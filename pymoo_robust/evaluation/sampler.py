@@ -14,7 +14,7 @@ from pymoo_robust.evaluation.answers import mask_of
 from pymoo_robust.evaluation.calling import checked_problem, innermost, split_outputs
 from pymoo_robust.evaluation.dispatcher import Dispatcher, copy_points
 from pymoo_robust.evaluation.failures import OnFailure
-from pymoo_robust.evaluation.parameters import as_columns, nominal_parameters
+from pymoo_robust.evaluation.parameters import as_columns, nominal_parameters, parameter_names
 from pymoo_robust.notices import warn
 from pymoo_robust.space.arguments import whole_number
 from pymoo_robust.space.outputs import Outputs
@@ -53,6 +53,8 @@ class Sampler(Dispatcher):
         self, problem: Problem, perturbation: Perturbation | None, on_failure: OnFailure = "warn"
     ) -> None:
         self.perturbation = perturbation_for(problem, perturbation)
+        if self.perturbation.features():  # a file's heading may be "LOAD [kN]"
+            self.perturbation = self.perturbation.matched_to(parameter_names(problem))
         super().__init__(problem, on_failure)
         varied = {**self.inputs.parameters, **self.inputs.corners}
         self.nominal_parameters = nominal_parameters(problem, varied)

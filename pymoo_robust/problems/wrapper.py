@@ -13,6 +13,7 @@ from pymoo_robust.evaluation.failures import OnFailure
 from pymoo_robust.evaluation.meter import Meter
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.problems.simulator.stock_algorithms import as_numbers, in_form_of, snap_discrete
+from pymoo_robust.space.table_files import is_path
 from pymoo_robust.uncertainty.perturbations import Perturbation, same_perturbation
 
 
@@ -56,22 +57,27 @@ class Wrapper(Problem):
         return f"{type(self).__name__}({self.problem.name()})"
 
     def evaluate(self, X: Any, *args: Any, **kwargs: Any) -> Any:
-        if hasattr(X, "iloc"):
-            is_one = X.ndim == 1 and len(X) == self.n_var
-            X = self._sampler.space.unlabelled(X)[0 if is_one else slice(None)]
+        space = self._sampler.space
+        if hasattr(X, "iloc") or is_path(X):
+            is_one = np.ndim(X) == 1 and (len(X) == self.n_var or self.n_var > 1)
+            X = space.unlabelled(X)[0 if is_one else slice(None)]
+        elif isinstance(X, dict) and not space.takes_dicts:
+            X = space.unlabelled(X)[0]
         if isinstance(X, dict):  # pymoo would take one mixed design for a batch of its keys
             values = super().evaluate([X], *args, **kwargs)
             if isinstance(values, dict):
                 return {name: value[0] for name, value in values.items()}
             return tuple(value[0] for value in values) if isinstance(values, tuple) else values[0]
-        if isinstance(X, list | tuple) and not self._sampler.space.takes_dicts:
-            X = np.asarray(X)  # pymoo reads a list as a batch, and does not check its width
+        if isinstance(X, list | tuple) and not space.takes_dicts:
+            # pymoo reads a list as a batch, and does not check its width.
+            X = np.asarray(space.unlabelled(X))
         return super().evaluate(X, *args, **kwargs)
 
     def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         run = kwargs.get("algorithm") if isinstance(kwargs.get("algorithm"), Algorithm) else None
         space, snapped = self._sampler.space, None
-        if (space.named or space.catalogues) and not isbox(X):  # stock operators know neither
+        # pymoo's operators for arrays know no integers, and none of them knows a catalogue.
+        if (space.catalogues or space.has_names and not space.takes_dicts) and not isbox(X):
             numbers = snap_discrete(space, as_numbers(space, X))
             X, snapped = space.from_numbers(numbers), in_form_of(X, space, numbers)
         with self._sampler.budget.charging(run, len(X), self.calls_per_design):

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.optimize import minimize
@@ -172,8 +173,19 @@ def test_a_run_that_can_never_call_ends():
 def test_a_simulators_parameters_are_found_by_name():
     hot = Uncertainty(SMALL, corners=[{"G": 70.0}])
     assert Sampler(plate([]), hot).nominal_parameters == {"G": 80.0}
-    with pytest.raises(ValueError, match="no parameter 'g'; did you mean 'G'"):
-        Sampler(plate([]), Uncertainty(SMALL, corners=[{"g": 70.0}]))
+    headed = Uncertainty(SMALL, corners=pd.DataFrame({"G [GPa]": [70.0]}))
+    assert list(Sampler(plate([]), headed).inputs.corners) == ["G"]
+    with pytest.raises(ValueError, match="no parameter 'GG'; did you mean 'G'"):
+        Sampler(plate([]), Uncertainty(SMALL, corners=[{"GG": 70.0}]))
+
+
+def test_a_wrapper_takes_designs_by_name_and_from_a_file(tmp_path):
+    robust, path = RobustProblem(plate([]), SMALL), tmp_path / "designs.csv"
+    path.write_text("w\n2\n3\n")
+    F = robust.evaluate(np.array([[2.0], [3]]))[0]
+    for designs in (path, str(path), [{"w": 2}, {"w": 3}]):
+        np.testing.assert_array_equal(robust.evaluate(designs)[0], F)
+    np.testing.assert_array_equal(robust.evaluate({"w": 3})[0], F[1])
 
 
 def test_a_response_may_have_one_of_pymoos_names():

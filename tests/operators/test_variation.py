@@ -115,6 +115,14 @@ def test_so_it_is_for_other_algorithms_and_problems(problem, algorithm):
     assert_on_scale(designs_of(problem, algorithm, 3))
 
 
+def test_rmead_refuses_dicts_and_claims_no_count_of_calls_that_it_lacks():
+    with pytest.raises(TypeError, match="RMEAD cannot take the mixed"):
+        RMEAD([1, 1]).setup(divider(kind=Choice(options=["a", "b"])))
+    limited = Simulator(decades, VARIABLES, minimize=["low", "high"], limits={"R": (None, 1e3)})
+    counts = [minimize(each, MOPSO(5), ("n_gen", 1)).n_calls for each in (limited, divider())]
+    assert counts == [None, 5]
+
+
 def test_a_wrapper_snaps_the_designs_of_a_stock_algorithm():
     res = minimize(SampledMEOF(divider(), PARTS, n_samples=2), NSGA2(10), ("n_gen", 3), seed=1)
     assert np.isin(res.pop.get("X")[:, 1], GRADES).all()
