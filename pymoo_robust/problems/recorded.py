@@ -11,7 +11,14 @@ import numpy as np
 from autograd.tracer import isbox
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
-from pymoo_robust.evaluation.calling import Answer, Request, call_problem, innermost
+from pymoo_robust.evaluation.calling import (
+    Answer,
+    AnsweringProblem,
+    Request,
+    call_problem,
+    innermost,
+    tell_callback,
+)
 from pymoo_robust.evaluation.workers import Recorder
 from pymoo_robust.notices import warn
 from pymoo_robust.problems.records.changes import ChangeWatch, check_ignore
@@ -161,21 +168,28 @@ class RecordedProblem(Recorder):
         calls, unstored = store.find(keys, with_raised=bool(request.catch)), {}
         missing = list({k: row for row, k in enumerate(keys) if k and k not in calls}.values())
         if missing:
-            caller = _caller_of(request)
             with self.calling():
                 self._prepare_to_save()
                 size = self._calls_between_saves(request) or len(missing)
                 for rows in (missing[i : i + size] for i in range(0, len(missing), size)):
-                    answer = call_problem(self.problem, request.part(rows))
-                    made = request.points[rows], [keys[row] for row in rows], answer
-                    self._n_new += len(rows)
-                    new, lost = store.add(*made, caller, wait=True)
+                    new, lost = self._call_and_save(request, rows, [keys[row] for row in rows])
                     calls.update(new)
                     unstored.update(lost)
         else:
             self._watch.check()
         self._n_reused += len(keys) - keys.count(None) - len(missing)
         return store.answer(request.points, [key and calls[key] for key in keys], unstored)
+
+    def _call_and_save(self, request: Request, rows: list[int], keys: list) -> tuple[dict, dict]:
+        # A simulator's callback is told last, since it may raise. pymoo's is a part of the call.
+        problem, part, caller = self.problem, request.part(rows), _caller_of(request)
+        is_simulator = isinstance(problem, AnsweringProblem)
+        answer = problem.answer(part) if is_simulator else call_problem(problem, part)
+        self._n_new += len(rows)
+        saved = self._store.add(request.points[rows], keys, answer, caller, wait=True)
+        if is_simulator:
+            tell_callback(problem, part, answer)
+        return saved
 
     def look_up(self, request: Request) -> Answer | None:
         (key,) = self._store.keys(request)

@@ -121,6 +121,13 @@ def test_options_go_by_value_so_that_their_order_is_free(path):
     assert tank(2.7, 4.5, 7.8) == ([2.7, 4.5, 7.8], 1)
 
 
+def test_a_callback_that_stops_the_run_loses_no_call(path):
+    (simulator := beam()).callback = lambda X, out: 1 / 0
+    with pytest.raises(ZeroDivisionError):
+        RecordedProblem(simulator, path).evaluate(X)
+    assert len(RecordedProblem(beam(), path).to_frame()) == len(CALLS) == 1
+
+
 def test_options_that_look_alike_stay_apart(path):
     options = [object(), object()]
     place = lambda tool: {"y": options.index(tool)}  # noqa: E731
