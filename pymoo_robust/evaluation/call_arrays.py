@@ -1,13 +1,13 @@
 """Calls in pymoo's terms (X, F, G and H, as arrays or on individuals) as named columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pymoo.core.individual import Individual
 
-from pymoo_robust.evaluation.call_columns import FAILED, CallColumns
+from pymoo_robust.evaluation.call_columns import CallColumns
 from pymoo_robust.evaluation.call_rows import CallLayout
 from pymoo_robust.space.cells import cells_of, is_blank
 from pymoo_robust.space.designs import design_columns
@@ -24,58 +24,64 @@ def is_plain(outputs: Outputs) -> bool:
     return type(outputs) is Outputs
 
 
-def columns_of_arrays(parts: Mapping[str, Any], layout: CallLayout) -> tuple[CallColumns, int]:
+def columns_of_arrays(data: Mapping[str, Any], layout: CallLayout) -> tuple[CallColumns, int]:
     """The columns of a dict with X, F and so on, and their length."""
-    parts, outputs, known = dict(parts), layout.outputs, {**layout.varied, **layout.nominal}
-    blocks = _blocks(outputs)
-    for key, names in {"X": layout.space.names, **blocks}.items():
-        if is_path(parts.get(key)):
-            parts[key] = read_table(parts[key], f"{key} in data", known=names, complete=False)
-    X = parts.pop("X")
+    outputs = layout.outputs
+    X = _opened(data["X"], "X", layout.space.names)
     variables = design_columns(X, layout.space, "X in data")
     n = len(variables[0])
-    rows = X.index if hasattr(X, "columns") else range(n)
+    rows = X.index if hasattr(X, "iloc") and len(X) == n else None
 
     def column(name: Any, values: Any) -> Column:
-        values = _in_row_order(values, X, name)
+        values = _in_row_order(values, rows, name)
         if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != n:
             raise ValueError(f"{name} in data must have a value for each of the {n} calls")
-        return Column(
-            cells_of(values if np.ndim(values[:1]) == 1 else list(values)), "data", name, rows
-        )
+        cells = cells_of(list(values) if getattr(values, "ndim", 1) > 1 else values)
+        return Column(cells, "data", name, range(n) if rows is None else rows)
 
-    columns: CallColumns = {
-        ("variable", name): column(name, values)
-        for name, values in zip(layout.space.names, variables, strict=True)
-    }
-    parameters, responses = (dict(parts.pop(key, {})) for key in _GROUPS)
-    values = {}
-    for key, names in blocks.items():
-        if key in known and key not in parameters and key in parts:
-            if not names:
-                continue
-            if key in layout.varied:
-                raise ValueError(
-                    f'in data, "{key}" holds outputs; give the parameter of that name as '
-                    f'"parameters": {{"{key}": values}}, or pass a DataFrame'
-                )
-        given = _in_row_order(parts.pop(key, None), X, key)
-        if given is not None or not (responses or parts.keys() & set(outputs.responses)):
-            cells = _block(given, key, names, n, is_plain(outputs))
+    parts = _sort_entries(data, layout)
+    parts["variable"] = dict(zip(layout.space.names, variables, strict=True))
+    blocks, values = parts.pop("block"), dict[str, Column]()
+    for key, names in _blocks(outputs).items():
+        if key in blocks or not parts["output"]:
+            given = _in_row_order(_opened(blocks.get(key), key, names), rows, key)
+            cells = _block(given, key, n, outputs, "data")
             values |= {name: column(name, each) for name, each in zip(names, cells, strict=True)}
-    for name, given in parts.items():
-        if name in known or name in outputs.responses:
-            (parameters if name in known else responses)[name] = given
-        elif name == "failed":
-            columns[FAILED] = column(name, given)
-        else:
-            parameters[name] = given
+    columns: CallColumns = {**_as_responses(values, outputs, "data")} if values else {}
+    for kind, part in parts.items():
+        columns |= {(kind, name): column(name, each) for name, each in part.items()}
+    return columns, n
+
+
+def _opened(given: Any, key: str, names: Sequence[Any]) -> Any:
+    if not is_path(given):
+        return given
+    return read_table(given, f"{key} in data", known=names, complete=False)
+
+
+def _sort_entries(data: Mapping[str, Any], layout: CallLayout) -> dict[str, dict[Any, Any]]:
+    """The entries other than X by their kind. F, G and H are each a "block"."""
+    outputs, blocks = layout.outputs, _blocks(layout.outputs)
+    parameters, responses = (dict(data.get(key, {})) for key in _GROUPS)
+    require_spelling(responses, outputs, "data")
+    parts = {"parameter": parameters, "output": responses, "call": {}, "block": {}}
+    for name, values in data.items():
+        is_parameter = name in {**layout.varied, **layout.nominal} and name not in parameters
+        if blocks.get(name) and is_parameter and name in layout.varied:
+            raise ValueError(
+                f'in data, "{name}" holds outputs; give the parameter of that name as '
+                f'"parameters": {{"{name}": values}}, or pass a DataFrame'
+            )
+        if name in blocks and (blocks[name] or not is_parameter):
+            parts["block"][name] = values
+        elif name in outputs.responses and not is_parameter:
+            responses[name] = values
+        elif name not in ("X", *_GROUPS):
+            parts["call" if name == "failed" and not is_parameter else "parameter"][name] = values
     _require_known(parameters, layout, "data")
-    if missing := [n for n in layout.varied if n not in parameters and outputs.takes(n)]:
+    if missing := [k for k in layout.varied if k not in parameters and outputs.takes(k)]:
         raise ValueError(f"data lacks the value of {missing} in each call")
-    columns |= {("parameter", name): column(name, each) for name, each in parameters.items()}
-    columns |= _as_responses(values, outputs, "data") if values else {}
-    return columns | {("output", name): column(name, each) for name, each in responses.items()}, n
+    return parts
 
 
 def columns_of_individuals(
@@ -129,10 +135,10 @@ def _require_known(parameters: Mapping[Any, Any], layout: CallLayout, what: str)
 def _told(individual: Individual, outputs: Outputs, what: str, row: int) -> dict[str, Any] | None:
     """The responses of one point: None if it has no values yet, and none if it failed."""
     responses = _entry(individual, "responses")
-    require_spelling(responses, outputs, what)
-    if not is_plain(outputs):
-        responses = {k: v for k, v in individual.data.items() if k in outputs.responses} | responses
+    if not is_plain(outputs) and individual.data.keys() & set(outputs.responses):
+        responses = individual.data | responses
     if responses or individual.data.get("responses") is not None:
+        require_spelling(responses, outputs, what)
         return responses
     if individual.F is not None and np.size(individual.F) == 0:
         return None
@@ -140,16 +146,16 @@ def _told(individual: Individual, outputs: Outputs, what: str, row: int) -> dict
         return {}
     values: dict[str, Column] = {}
     for key, names in _blocks(outputs).items():
-        given = individual.get(key)
         if not names:
             continue
-        if hasattr(given, "items") and not hasattr(given, "columns"):
-            labels, cells = zip(*given.items(), strict=True) if len(given) else ((), ())
-            given = [
-                cells[i] for i in _places(labels, names, f"{key} in {what}", is_plain(outputs))
-            ]
-        elif hasattr(given, "columns"):
-            given = _block(given, key, names, 1, is_plain(outputs))
+        given = individual.get(key)
+        if hasattr(given, "columns"):
+            given = _block(given, key, 1, outputs, what)
+        elif hasattr(given, "items"):
+            items = list(given.items())
+            labels = [label for label, _ in items]
+            places = _places(labels, key, outputs, what, isinstance(given, Mapping))
+            given = [items[i][1] for i in places]
         cells = np.ravel(np.array(given, dtype=object))
         if len(cells) != len(names):
             raise ValueError(
@@ -161,42 +167,57 @@ def _told(individual: Individual, outputs: Outputs, what: str, row: int) -> dict
     return {name: each.numbers()[0] for (_, name), each in found.items()}
 
 
-def require_spelling(given: Any, outputs: Outputs, what: str) -> None:
-    """Raise where a response is absent, and a name that means nothing is close to it."""
+def require_spelling(given: Collection[Any], outputs: Outputs, what: str) -> None:
+    """Raise where a response is absent, and a name that means nothing seems to stand for it."""
     absent = [name for name in outputs.responses if name not in given]
     for name in given:
         if name not in outputs.responses and (hint := did_you_mean(name, absent)):
-            raise ValueError(f"{what} has {name!r}, which is no response{hint}")
+            raise ValueError(
+                f"{what} has {name!r}, which is no response{hint} If that one is missing, give it "
+                "as None"
+            )
+    if given and absent and len(absent) == len(outputs.responses) and "failed" not in given:
+        raise ValueError(f"{what} has {list(given)!r:.200}, but none of the responses {absent}")
 
 
-def _places(labels: Any, names: Sequence[str], what: str, is_plain: bool) -> list[int]:
-    return select_labels(labels, names, what, are_own=not is_plain, kind="outputs")
+def _places(labels: Any, key: str, outputs: Outputs, what: str, is_dict: bool) -> list[int]:
+    """Where each column of F, G or H is among the labels. A dict's keys must be their names."""
+    labels, names, what = list(labels), _blocks(outputs)[key], f"{key} in {what}"
+    are_own = is_dict or not is_plain(outputs)
+    places = select_labels(labels, names, what, are_own=are_own, kind="outputs")
+    for name, sign, place in zip(names, outputs.signs, places, strict=False):
+        if key == "F" and sign < 0 and isinstance(labels[place], str):
+            raise ValueError(
+                f"{what} names {name!r}, which is maximised, so its sign could be yours or "
+                "pymoo's; give the responses themselves, by name"
+            )
+    return places
 
 
-def _in_row_order(table: Any, X: Any, name: Any) -> Any:
-    if not (hasattr(table, "iloc") and hasattr(X, "columns")) or table.index.equals(X.index):
+def _in_row_order(table: Any, rows: Any, name: Any) -> Any:
+    if rows is None or not hasattr(table, "iloc") or table.index.equals(rows):
         return table
-    if not (table.index.is_unique and set(table.index) == set(X.index)):
+    if not (table.index.is_unique and set(table.index) == set(rows)):
         raise ValueError(f"the rows of {name} in data have other labels than those of X")
-    return table.loc[X.index]
+    return table.loc[rows]
 
 
-def _block(given: Any, key: str, names: Sequence[str], n: int, is_plain: bool) -> list[np.ndarray]:
+def _block(given: Any, key: str, n: int, outputs: Outputs, what: str) -> list[np.ndarray]:
     """The columns of F, G or H."""
-    if isinstance(given, Mapping) or (
-        isinstance(given, list | tuple) and given and hasattr(given[0], "items")
-    ):
+    names = _blocks(outputs)[key]
+    has_rows = isinstance(given, list | tuple) and given and hasattr(given[0], "items")
+    if has_rows or isinstance(given, Mapping):
         import pandas as pd
 
         given = pd.DataFrame(given)
     if hasattr(given, "columns") and names and len(given) == n:
-        places = _places(given.columns, names, f"{key} in data", is_plain)
+        places = _places(given.columns, key, outputs, what, is_dict=False)
         return [cells_of(given.iloc[:, i]) for i in places]
     block = np.empty((n, 0)) if given is None else given
     block = block if isinstance(block, np.ndarray) else np.array(block, dtype=object)
     block = block[:, None] if block.ndim == 1 else block
     if block.shape != (n, len(names)) and (block.size or n * len(names)):
-        raise ValueError(f"{key} in data must have shape {(n, len(names))}, got {block.shape}")
+        raise ValueError(f"{key} in {what} must have shape {(n, len(names))}, got {block.shape}")
     return list(block.reshape(n, len(names)).T)
 
 

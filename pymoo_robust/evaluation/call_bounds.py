@@ -55,7 +55,7 @@ def _has_other_unit(
 ) -> bool:
     """After the bounds are narrowed, earlier calls still surround them, and are of their size."""
     low, high, size = space.low[i], space.high[i], np.abs(values)
-    if low * high > 0 and 0 < size.max() < min(abs(low), abs(high)) / _OTHER_UNIT:
+    if (low > 0 or high < 0) and 0 < size.max() < min(abs(low), abs(high)) / _OTHER_UNIT:
         return True
     if n_far <= len(values) / 2:
         return False

@@ -134,13 +134,13 @@ def read_ingested(
     ids = list(map(_id, marks.cells.tolist())) if isinstance(marks, Column) else [None] * len(table)
     is_known = np.array([each is not None for each in ids], dtype=bool)
     if table.labels:
-        used = _flat(found)
-        spare = [k for k, each in zip(table.labels, table.columns, strict=True) if each not in used]
-        given = [name for kind, name in found if kind == "output"]
-        require_spelling([*given, *spare], layout.outputs, table.source)
         _require_columns(
             table, found, layout, build_bounds, needs_inputs=not is_known.all(), is_partial=True
         )
+        used = _flat(found)
+        spare = [k for k, each in zip(table.labels, table.columns, strict=True) if each not in used]
+        given = [name for kind, name in found if kind == "output" or (kind, name) == FAILED]
+        require_spelling([*given, *spare], layout.outputs, table.source)
     calls = _read_all(found, layout, is_known, build_bounds)
     warn_of_errors(_flat(found))
     return calls, ids

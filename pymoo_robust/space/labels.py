@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
 # "t [mm]", "t (mm)", "t / mm", "t, mm" and "t in mm".
@@ -110,6 +111,9 @@ def place_labels(
     labels, n = list(labels), len(names)
     if len(set(labels)) < len(labels):
         raise ValueError(f"{what} has a label twice: {labels}")
+    # Columns 2 and 3 of a table without a header, say.
+    if not are_own and len(labels) == n and _are_rising_numbers(labels):
+        return list(range(n))
     numberings: list[Sequence[Any]] = [range(n)]
     if not are_own and n:
         numberings += [range(1, n + 1), [f"{names[0][0]}{i}" for i in range(n)]]
@@ -132,6 +136,10 @@ def place_labels(
             f"{what} has the {len(labels)} labels {labels}, but the problem has {n} {kind}"
         )
     return list(range(n))
+
+
+def _are_rising_numbers(labels: list[Any]) -> bool:
+    return all(isinstance(label, Integral) for label in labels) and labels == sorted(labels)
 
 
 def select_labels(

@@ -226,7 +226,11 @@ class Space:
         """The variable that one label stands for: its name, or its index from 0."""
         if label in self.names:
             return self.names.index(label)
-        if isinstance(label, Integral) and not isinstance(label, bool) and 0 <= label < self.n_var:
+        if (
+            isinstance(label, Integral)
+            and not isinstance(label, bool)
+            and label in range(self.n_var)
+        ):
             return int(label)
         raise ValueError(
             f"{what} must be one of {self.names!r:.400} or an index from 0 to {self.n_var - 1}, "

@@ -26,7 +26,7 @@ class Column:
     cells: np.ndarray
     source: str
     heading: Any
-    rows: Sequence[Any]
+    rows: Sequence[Any] | np.ndarray
 
     def place(self, row: int) -> str:
         label = self.rows[row]

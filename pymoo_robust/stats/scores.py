@@ -4,7 +4,7 @@ import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from pymoo_robust.stats.options import check_choice
 KEYS = ["problem", "algorithm", "run"]
 MOST_ALGORITHMS = 2000  # where every pair is tested
 
-TidyTable = pd.DataFrame | str | os.PathLike
+TidyTable: TypeAlias = pd.DataFrame | str | os.PathLike
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The time to read 100,000 calls from a file, beside the time that pandas takes for the same file.
 
-Run: python -m tests.benchmarks.table_files [--xlsx]
+Run: python -m tests.benchmarks.table_files [--xlsx] [--irregular]
 
 pandas is told the separator and the decimal mark; our reader finds them, and checks every cell.
 """
@@ -8,6 +8,7 @@ pandas is told the separator and the decimal mark; our reader finds them, and ch
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,15 @@ def main(folder):
         )
         assert_same_rows(read_calls(path, layout), rows)
         compare(name, lambda: read_calls(path, layout), lambda: pd.read_csv(path, **dialect), 5)  # noqa: B023
+    frame = calls_frame(numbers, calls(numbers)).astype({"f2": object})
+    frame.loc[N - 1, "f2"] = "#DIV/0!"
+    frame.to_csv(path)
+    warnings.simplefilter("ignore")  # both remark on that cell
+    compare("one cell of #DIV/0!", lambda: read_calls(path, numbers), lambda: pd.read_csv(path), 5)
+    if "--irregular" in sys.argv:
+        with path.open("a") as file:
+            file.write("Checked on Monday\n")
+        compare("a closing note", lambda: read_calls(path, numbers), lambda: pd.read_csv(path), 1)
     if "--xlsx" in sys.argv:
         path = folder / "calls.xlsx"
         calls_frame(numbers, calls(numbers)).to_excel(path)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.variable import Binary, Choice, Integer, Real
@@ -41,6 +42,10 @@ class HasFrame:
         (FRAME[["x2", "x1"]], FRAME[["f2", "f1"]].iloc[::-1]),
         (FRAME[["x1", "x2"]].to_dict("records"), FRAME[["f2", "f1"]].to_dict("records")),
         (pd.DataFrame(X, columns=["a", "b"]), pd.DataFrame(F, columns=["mass", "cost"])),
+        (
+            FRAME.set_axis(range(4), axis=1).iloc[:, :2],
+            FRAME.set_axis(range(4), axis=1).iloc[:, 2:],
+        ),
         Population.new(X=X, F=F),
         FRAME.iloc[:, ::-1].assign(remark="fine"),
         FRAME.convert_dtypes(),
@@ -283,8 +288,14 @@ def test_a_simulators_responses_are_told_by_name_or_follow_from_f_and_g():
     rows, has_values = read_told(batch, simulator())
     assert has_values.all() and rows.responses["gain"].tolist() == [4, 5, 6]
     np.testing.assert_array_equal(rows.responses["stress"], [150, nan, 170])
-    with pytest.raises(ValueError, match="did you mean 'stress'"):
-        read_told(batch[0].set("responses", {"gain": 1, "stres": 2}), simulator())
+    for values, message in [
+        ({"responses": {"gain": 1, "stres": 2}}, "did you mean 'stress'"),
+        ({"gain": 1, "stres": 2}, "did you mean 'stress'"),
+        ({"responses": {"mass": 1}}, "none of the responses"),
+        ({"F": pd.Series({"gain": 6.0}), "G": [0.0]}, "yours or pymoo's"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read_told(Individual(X=batch[0].X, **values), simulator())
 
 
 @pytest.mark.parametrize("form", [list, pd.DataFrame, iter])

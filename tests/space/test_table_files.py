@@ -207,6 +207,8 @@ def test_a_missing_or_large_file_is_refused_unread(tmp_path, read, monkeypatch):
         ",,\n\n1,,",
         "1, steel ,−2",
         "1,steel,#N/A",
+        "-,steel,n/a",
+        "1,steel,1_0",
         "# note,,",
         "1,steel",
         "1,steel,2,5",
@@ -214,15 +216,15 @@ def test_a_missing_or_large_file_is_refused_unread(tmp_path, read, monkeypatch):
         HEADER,
     ],
 )
-@pytest.mark.parametrize("german", [False, True])
-def test_a_long_file_is_read_like_a_short_one(read, monkeypatch, late, german):
+@pytest.mark.parametrize(("german", "complete"), [(False, True), (True, False)])
+def test_a_long_file_is_read_like_a_short_one(read, monkeypatch, late, german, complete):
     content = 'A title\n"on, two\nlines"\n\n' + CLEAN + BODY * 70 + late + "\n" + BODY
     content = content.replace(",", ";").replace(".", ",") if german else content
 
     def outcome():
         try:
-            return read(content).to_dict("list")
-        except ValueError as error:
+            return read(content, complete=complete).to_csv()
+        except (ValueError, UserWarning) as error:
             return str(error)
 
     quick = outcome()

@@ -63,7 +63,7 @@ def _texts(column: Column, expected: Expected) -> np.ndarray:
     spelt = {str(cell).lower() for cell in cells}
     if spelt and spelt <= {"true", "false"} and not expected.is_text(column.heading):
         return np.array([str(cell).lower() == "true" for cell in cells])
-    return np.where(cells == "", None, cells)
+    return np.where(cells == "", np.array(None), cells)
 
 
 def _numbers(column: Column, mark: str | None, has_groups: bool) -> np.ndarray:

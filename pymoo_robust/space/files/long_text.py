@@ -3,14 +3,17 @@
 import io
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from pymoo_robust.space.cells import decimal_marks, is_word
+from pymoo_robust.space.cells import decimal_marks, is_error, is_missing, is_word
 from pymoo_robust.space.files.headers import Expected, Header, Row, headings_of
 from pymoo_robust.space.files.rows import refuse_summary
 from pymoo_robust.space.files.text import SPACES
 from pymoo_robust.space.table import Column, Table
+
+_BLANKS = ["", "nan", "NaN"]
 
 
 def read_long_text(
@@ -22,31 +25,59 @@ def read_long_text(
     expected: Expected,
 ) -> Table | None:
     """A long file by pandas' parser; None as soon as anything needs a closer look."""
-    import pandas as pd
-
     body = [row for row in sample[header.start :] if any(row)]
     if not body or (header.row is not None and len(sample[header.row]) != len(body[0])):
         return None
     width = len(body[0])
     headings = headings_of(sample, header, width)
-    numeric = [i for i in header.numeric if i < width and not expected.is_text(headings[i])]
+    labels = {i for i in range(width) if expected.is_text(headings[i])}
+    numeric = {i for i in header.numeric if i < width} - labels
     marks = decimal_marks(row[i] for row in body for i in numeric if i < len(row))
     if len(marks) > 1 or (not marks and delimiter == ";"):
         return None
-    is_text = {i for i in range(width) if expected.is_text(headings[i])}
-    # Before 3.1, pandas' default parser may get the last bit of a float wrong.
+    mark = marks.pop() if marks else "."
+    frame = _parse(text, delimiter, mark, header.start, width, labels)
+    if frame is None:
+        return None
+    n_filled = frame.notna().to_numpy().sum(axis=1)
+    if width > 1 and (n_filled == 1).any():  # perhaps a note
+        return None
+    rows = np.flatnonzero(n_filled) + header.start + 1
+    frame = frame if n_filled.all() else frame[n_filled > 0]
+    if frame.iloc[:, -1].hasnans and not _is_even(text, delimiter, header, len(rows), width):
+        return None
+    labels |= {i for row in body for i, cell in enumerate(row) if is_word(cell)} - numeric
+    columns = []
+    for i, (_, values) in enumerate(frame.items()):
+        if values.dtype.kind in "fib":
+            cells = values.to_numpy()
+        elif i in labels or not (i in numeric or expected.may_need(headings[i])):
+            codes, texts = values.factorize()
+            cells = np.array([*(str(each).strip() or None for each in texts), None], object)[codes]
+        elif (cells := _numbers_with_gaps(values, mark)) is None:
+            return None
+        columns.append(Column(cells, source, headings[i], rows))
+    refuse_summary(columns, expected)
+    return Table(source, headings, columns)
+
+
+def _parse(text: bytes, delimiter: str, mark: str, start: int, width: int, labels: set[int]) -> Any:
+    """A DataFrame with a row for every line from `start` on; None if the rows differ in width."""
+    import pandas as pd
+
+    # Before 3.1, pandas' default parser may get the last digits of a float wrong.
     version = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
     exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
     try:
         frame = pd.read_csv(
             io.BytesIO(text),
             sep=r"\s+" if delimiter == SPACES else delimiter,
-            decimal=marks.pop() if marks else ".",
+            decimal=mark,
             header=None,
-            skiprows=header.start,
-            dtype=dict.fromkeys(is_text, object),
+            skiprows=start,
+            dtype=dict.fromkeys(labels, object),
             keep_default_na=False,
-            na_values={i: [""] if i in is_text else ["", "nan", "NaN"] for i in range(width)},
+            na_values={i: [""] if i in labels else _BLANKS for i in range(width)},
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
@@ -54,29 +85,27 @@ def read_long_text(
         )
     except ValueError:
         return None
-    n_filled = frame.notna().to_numpy().sum(axis=1)
-    if frame.shape[1] != width or (width > 1 and (n_filled == 1).any()):  # perhaps a note
+    return frame if frame.shape[1] == width else None
+
+
+def _numbers_with_gaps(values: Any, mark: str) -> np.ndarray | None:
+    """Plain numbers among cells such as "-" or #DIV/0!; None if there is anything else."""
+    texts = values.to_numpy(object, na_value="")
+    is_gap = np.array([not str(each)[-1:].isdigit() for each in texts.tolist()])
+    if values.dtype.kind != "O" or not all(map(is_missing, set(texts[is_gap]))):
         return None
-    is_filled = n_filled > 0
-    rows = np.flatnonzero(is_filled) + header.start + 1
-    frame = frame if is_filled.all() else frame[is_filled]
-    if frame.iloc[:, -1].hasnans and not _is_even(text, delimiter, header, len(rows), width):
+    joined = "\n".join(map(str, texts[~is_gap].tolist()))
+    if joined.encode().translate(None, b"0123456789eE+-\n" + mark.encode()):
         return None
-    has_words = {
-        i for row in body for i, cell in enumerate(row) if i not in numeric and is_word(cell)
-    }
-    columns = []
-    for i, (_, values) in enumerate(frame.items()):
-        if values.dtype.kind in "fib":
-            cells = values.to_numpy()
-        elif i in numeric or (i not in is_text | has_words and expected.may_need(headings[i])):
-            return None
-        else:
-            codes, labels = pd.factorize(values)
-            cells = np.array([*(str(each).strip() or None for each in labels), None], object)[codes]
-        columns.append(Column(cells, source, headings[i], rows))
-    refuse_summary(columns, expected)
-    return Table(source, headings, columns)
+    numbers = np.full(len(texts), np.nan)
+    try:
+        numbers[~is_gap] = list(map(float, joined.replace(mark, ".").split("\n")))
+    except ValueError:
+        return None
+    errors = [row for row in np.flatnonzero(is_gap) if is_error(texts[row])]
+    cells = numbers.astype(object) if errors else numbers
+    cells[errors] = texts[errors]
+    return cells
 
 
 def _is_even(text: bytes, delimiter: str, header: Header, n_rows: int, width: int) -> bool:
