@@ -65,9 +65,10 @@ def main(folder):
     warnings.simplefilter("ignore")  # both remark on that cell
     compare("one cell of #DIV/0!", lambda: read_calls(path, numbers), lambda: pd.read_csv(path), 5)
     if "--irregular" in sys.argv:
-        with path.open("a") as file:
-            file.write("Checked on Monday\n")
-        compare("a closing note", lambda: read_calls(path, numbers), lambda: pd.read_csv(path), 1)
+        path.write_text(path.read_text("utf-8").replace(",-", ",\u2212"), "utf-8")
+        compare(
+            "typographic minus", lambda: read_calls(path, numbers), lambda: pd.read_csv(path), 1
+        )
     if "--xlsx" in sys.argv:
         path = folder / "calls.xlsx"
         calls_frame(numbers, calls(numbers)).to_excel(path)

@@ -74,6 +74,7 @@ SAME = {
     "titles": "Bench test; rig 2, cold\nBatch,7\nload,5\n\n" + CLEAN,
     "units": f"{HEADER}\nmm,,kN\n{BODY}",
     "units in brackets": f"Sizes,Kinds,Forces\n{HEADER}\n[mm],[-],[N/mm²]\n{BODY}",
+    "no units": f"{HEADER}\n-,-,-\n{BODY}",
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n"),
     "typographic minus": CLEAN.replace("-", "−"),
     "fortran": CLEAN.replace("0.004", "4.0D-03"),
@@ -230,6 +231,13 @@ def test_a_long_file_is_read_like_a_short_one(read, monkeypatch, late, german, c
     quick = outcome()
     monkeypatch.setattr(reading, "read_long_text", lambda *args: None)
     assert quick == outcome()
+
+
+def test_a_dropped_row_of_a_long_file_changes_no_columns_type(read, monkeypatch):
+    monkeypatch.setattr(reading, "table_of_rows", None)
+    frame = read("t,n,wet\n" + "0.5,3,TRUE\n1.5,4,FALSE\n" * 110 + "\nChecked on Monday\n")
+    assert [kind.kind for kind in frame.dtypes] == ["f", "i", "b"]
+    assert frame.sum().tolist() == [220, 770, 110]
 
 
 @given(

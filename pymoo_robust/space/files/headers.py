@@ -138,8 +138,10 @@ def _is_title(row: Row, numeric: list[int]) -> bool:
 def _is_units(row: Row, numeric: list[int]) -> bool:
     """Whether the row below a header has words for numbers: a unit, or one in every column."""
     words = list(filter(is_heading, _at(row, numeric)))
-    if not words or any(readings(cell) and cell not in ("1", 1) for cell in row):
+    if any(readings(cell) and cell not in ("1", 1) for cell in row):
         return False
+    if not words:
+        return bool(numeric) and set(_at(row, numeric)) == {"-"} == set(_filled(row))
     return any(map(_UNIT.fullmatch, words)) or len(words) == len(numeric) > 1
 
 

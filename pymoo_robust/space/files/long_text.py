@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.space.cells import decimal_marks, is_error, is_missing, is_word
+from pymoo_robust.space.cells import decimal_marks, is_blank, is_error, is_missing, is_word
 from pymoo_robust.space.files.headers import Expected, Header, Row, headings_of
-from pymoo_robust.space.files.rows import refuse_summary
+from pymoo_robust.space.files.rows import is_note, refuse_summary
 from pymoo_robust.space.files.text import SPACES
 from pymoo_robust.space.table import Column, Table
 
@@ -40,8 +40,11 @@ def read_long_text(
     if frame is None:
         return None
     n_filled = frame.notna().to_numpy().sum(axis=1)
-    if width > 1 and (n_filled == 1).any():  # perhaps a note
-        return None
+    for i in np.flatnonzero(n_filled == 1) if width > 1 else ():
+        row = ["" if is_blank(cell) else str(cell).strip() for cell in frame.iloc[i]]
+        if not is_note(row, None, header, follows_gap=i > 0 and n_filled[i - 1] == 0):
+            return None
+        n_filled[i] = 0
     rows = np.flatnonzero(n_filled) + header.start + 1
     frame = frame if n_filled.all() else frame[n_filled > 0]
     if frame.iloc[:, -1].hasnans and not _is_even(text, delimiter, header, len(rows), width):
@@ -54,8 +57,19 @@ def read_long_text(
         elif i in labels or not (i in numeric or expected.may_need(headings[i])):
             codes, texts = values.factorize()
             cells = np.array([*(str(each).strip() or None for each in texts), None], object)[codes]
+            spelt = {str(each).lower() for each in texts}
+            if (
+                spelt <= {"true", "false"}
+                and codes.min() >= 0
+                and not expected.is_text(headings[i])
+            ):
+                cells = np.array([str(each).lower() == "true" for each in texts])[codes]
         elif (cells := _numbers_with_gaps(values, mark)) is None:
             return None
+        # A dropped row has made pandas turn whole numbers into floats.
+        was_whole = all(row[i].lstrip("+-").isdigit() for row in body if i < len(row))
+        if cells.dtype.kind == "f" and was_whole and (np.abs(cells) < 2**53).all():
+            cells = cells if (cells % 1).any() else cells.astype(np.int64)
         columns.append(Column(cells, source, headings[i], rows))
     refuse_summary(columns, expected)
     return Table(source, headings, columns)

@@ -23,7 +23,7 @@ def table_of_rows(
     numbers = [
         i + 1
         for i in range(header.start, len(rows))
-        if not _is_note(rows[i], heading, header, not any(c != "" for c in rows[i - 1]))
+        if not is_note(rows[i], heading, header, not any(c != "" for c in rows[i - 1]))
     ]
     body = [rows[number - 1] for number in numbers]
     width = max(map(len, [*body, heading or ()]))
@@ -50,7 +50,7 @@ def table_of_rows(
     return Table(source, headings, convert_columns(columns, expected, delimiter))
 
 
-def _is_note(row: Row, heading: Row | None, header: Header, follows_gap: bool) -> bool:
+def is_note(row: Row, heading: Row | None, header: Header, follows_gap: bool) -> bool:
     """An empty row, a comment, a rule, a lone remark, or the header again."""
     filled = [i for i, cell in enumerate(row) if cell != ""]
     if not filled or row == heading:
