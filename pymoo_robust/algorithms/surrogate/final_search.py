@@ -20,6 +20,7 @@ _OBJECTIVE_CAUTION, _CONSTRAINT_CAUTION = 1.0, INTERVAL_REACH
 _LEAST_POP_SIZE, _GENERATIONS, _DESCENTS = 50, 60, 24
 _FEWEST_SAMPLES, _MOST_SAMPLES, _CHECK_SAMPLES = 24, 4096, 256
 _DOUBLINGS = 3
+_FEW_DESIGNS, _FINE_MOVE_LIMIT = 5, 0.004  # so few can afford a second polish, with short steps
 _SAFE = 0.8  # of the shortfall that is still accepted, which leaves room for chance
 _REFERENCE_DESIGNS, _REFERENCE_EFFORT = 8, 3
 # Of a target, so that the check's interval can end below it. One design gets a narrower interval.
@@ -140,7 +141,11 @@ class FinalSearch:
         return np.vstack([starts, found.X])
 
     def _polish(self, score: RobustScore, best: Scored) -> Scored:
-        return polish(score.groups, self._space, best, self._evolution.extent(best.F))
+        extent = self._evolution.extent(best.F)
+        best = polish(score.groups, self._space, best, extent)
+        if len(best.X) <= _FEW_DESIGNS:
+            best = polish(score.groups, self._space, best, extent, _FINE_MOVE_LIMIT)
+        return best
 
     def _search(self, score: RobustScore, X: np.ndarray) -> tuple[np.ndarray, Scored, Scored]:
         """The last population, designs spread along its front, and all that were seen late."""

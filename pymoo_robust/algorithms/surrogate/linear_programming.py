@@ -24,6 +24,7 @@ _PENALTY = 1e3  # far above what an objective, scaled to its extent, can gain
 _TIE_BREAK = 0.005  # the weight of the objectives' sum, without which a path may end dominated
 _LARGEST = 1e6  # the solver loses its accuracy beyond
 _POLISH_LIMIT, _POLISH_STEPS = 0.03, 7  # about the spacing of a front, and enough to settle
+_RESTORING_STEPS, _OVERSHOOT = 3, 0.2  # each aims further inside than the one before
 
 
 def descend(
@@ -42,23 +43,18 @@ def descend(
         extent: The scale of each objective, (n_obj,).
         move_limits: The longest step of each path, as a share of the variables' ranges, (n,).
     """
-    free = np.flatnonzero(space.is_continuous & (space.high > space.low))
+    free = _free(space)
     if len(free) == 0:
         return score(X[:, None])
     n, n_obj = goals.shape
     move_limits = np.repeat(move_limits[:, None], len(free), axis=1)
     step, passed = np.zeros_like(move_limits), []
     for steps_left in range(n_steps, 0, -1):
-        unit = space.to_unit(X)[:, free]
-        nudges = np.where(unit + _DIFFERENCE > 1, -1, 1) * _DIFFERENCE
-        around = np.repeat(X[:, None], 1 + len(free), axis=1)
-        around[:, 1 + np.arange(len(free)), free] = _moved(space, X, free, nudges)[:, free]
-        scored = score(around)
-        passed.append(scored.take(slice(None, None, 1 + len(free))))
-        X = passed[-1].X
-        F = (scored.F.reshape(n, 1 + len(free), -1) - goals[:, None]) / extent
-        values = np.dstack([F, scored.excess.reshape(n, 1 + len(free), -1)]).swapaxes(1, 2)
-        levels, slopes = values[..., 0], (values[..., 1:] - values[..., :1]) / nudges[:, None]
+        here, levels, slopes = _linearise(score, space, X, free)
+        passed.append(here)
+        X = here.X
+        levels[:, :n_obj] = (levels[:, :n_obj] - goals) / extent
+        slopes[:, :n_obj] /= extent[:, None]
         levels[:, n_obj:] += _MARGIN * np.abs(slopes[:, n_obj:] * step[:, None]).sum(axis=2)
         if steps_left <= _SETTLING_STEPS:
             move_limits /= 2
@@ -70,16 +66,58 @@ def descend(
     return Scored.join(*passed, score(X[:, None]))
 
 
-def polish(score: ScoreGroups, space: Space, front: Scored, extent: np.ndarray) -> Scored:
+def polish(
+    score: ScoreGroups,
+    space: Space,
+    front: Scored,
+    extent: np.ndarray,
+    move_limit: float = _POLISH_LIMIT,
+) -> Scored:
     """Each design of `front` after a short descent into the limits that lowers all objectives."""
     n, n_obj = front.F.shape
-    move_limits = np.full(n, _POLISH_LIMIT)
-    passed = descend(score, space, front.X, front.F, extent, move_limits, _POLISH_STEPS)
-    passed = Scored.join(front, passed)
+    passed = descend(score, space, front.X, front.F, extent, np.full(n, move_limit), _POLISH_STEPS)
+    last = _restore_feasibility(score, space, passed.take(slice(-n, None)))
+    passed = Scored.join(front, passed, last)
     changes = (passed.F.reshape(-1, n, n_obj) - front.F) / extent
     losses = changes.max(axis=2) + _TIE_BREAK * changes.sum(axis=2)
     losses[passed.cv.reshape(-1, n) > 0] = np.inf
     return passed.take(n * losses.argmin(axis=0) + np.arange(n))
+
+
+def _restore_feasibility(score: ScoreGroups, space: Space, designs: Scored) -> Scored:
+    """Newton steps of least length, since a linear model of a convex limit always ends outside."""
+    free, designs = _free(space), designs.take(np.arange(len(designs.X)))
+    for attempt in range(1, 1 + _RESTORING_STEPS):
+        if len(rows := np.flatnonzero(designs.excess.max(axis=1) > 0)) == 0 or len(free) == 0:
+            break
+        here, levels, slopes = _linearise(score, space, designs.X[rows], free)
+        levels, slopes = (each[:, here.F.shape[1] :] for each in (levels, slopes))
+        unit = space.to_unit(here.X)[:, None, free]
+        is_blocked = (unit <= 0) & (slopes > 0) | (unit >= 1) & (slopes < 0)
+        slopes = np.where((levels > 0)[..., None] & ~is_blocked, slopes, 0)
+        wanted = np.maximum(levels, 0) * (1 + _OVERSHOOT * attempt)
+        steps = -(np.linalg.pinv(slopes) @ wanted[..., None])[..., 0]
+        X = space.snap(_moved(space, here.X, free, np.clip(steps, -_POLISH_LIMIT, _POLISH_LIMIT)))
+        for part, new in zip(designs, score(X[:, None]), strict=True):
+            part[rows] = new
+    return designs
+
+
+def _free(space: Space) -> np.ndarray:
+    return np.flatnonzero(space.is_continuous & (space.high > space.low))
+
+
+def _linearise(
+    score: ScoreGroups, space: Space, X: np.ndarray, free: np.ndarray
+) -> tuple[Scored, np.ndarray, np.ndarray]:
+    """The scores of X; their F and excess side by side, (n, k); and those slopes, (n, k, d)."""
+    nudges = np.where(space.to_unit(X)[:, free] + _DIFFERENCE > 1, -1, 1) * _DIFFERENCE
+    around = np.repeat(X[:, None], 1 + len(free), axis=1)
+    around[:, 1 + np.arange(len(free)), free] = _moved(space, X, free, nudges)[:, free]
+    scored = score(around)
+    values = np.hstack([scored.F, scored.excess]).reshape(len(X), 1 + len(free), -1).swapaxes(1, 2)
+    slopes = (values[..., 1:] - values[..., :1]) / nudges[:, None]
+    return scored.take(slice(None, None, 1 + len(free))), values[..., 0], slopes
 
 
 def _moved(space: Space, X: np.ndarray, free: np.ndarray, steps: np.ndarray) -> np.ndarray:
