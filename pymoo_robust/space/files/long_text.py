@@ -40,7 +40,7 @@ def read_long_text(
     if frame is None:
         return None
     n_filled = frame.notna().to_numpy().sum(axis=1)
-    for i in np.flatnonzero(n_filled == 1) if width > 1 else ():
+    for i in np.flatnonzero(n_filled == 1).tolist() if width > 1 else ():
         row = ["" if is_blank(cell) else str(cell).strip() for cell in frame.iloc[i]]
         if not is_note(row, None, header, follows_gap=i > 0 and n_filled[i - 1] == 0):
             return None
