@@ -1,7 +1,7 @@
 """Simulated binary crossover (Deb and Agrawal, 1995) and polynomial mutation (Deb and Goyal, 1996).
 
 These are the bounded forms of NSGA-II. They draw the same random numbers and give the same children
-as pymoo's `SBX` and `PM` in under half the time, since they touch only the values that change.
+as pymoo's `SBX` and `PM`, and together take about two thirds of their time.
 """
 
 from typing import Any
