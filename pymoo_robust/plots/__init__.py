@@ -2,6 +2,7 @@
 
 from pymoo_robust.plots.convergence import plot_convergence
 from pymoo_robust.plots.critical_difference import plot_critical_difference
+from pymoo_robust.plots.front import plot_front
 from pymoo_robust.plots.landscape import plot_landscape
 from pymoo_robust.plots.predictions import plot_predictions
 from pymoo_robust.plots.preferred_region import plot_preferred_region
@@ -13,6 +14,7 @@ from pymoo_robust.plots.variable import plot_variable
 __all__ = [
     "plot_convergence",
     "plot_critical_difference",
+    "plot_front",
     "plot_indicator_space",
     "plot_landscape",
     "plot_predictions",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pymoo_robust.evaluation.calling import innermost
 from pymoo_robust.evaluation.feasibility import is_feasible
 from pymoo_robust.evaluation.sampler import Fresh, Sampler
 from pymoo_robust.indicators.reference_fronts import under_perturbation
@@ -31,8 +32,15 @@ class Builds:
     shares: np.ndarray
     means: np.ndarray
 
-    def of_objectives(self, columns: list[int]) -> "Builds":
-        return replace(self, F=self.F[..., columns], means=self.means[:, columns])
+    def of_objectives(self, columns: list[int], signs: np.ndarray) -> "Builds":
+        """Those objectives alone, in the user's signs (n_obj,)."""
+        F, means = self.F * signs, self.means * signs
+        return replace(self, F=F[..., columns], means=means[:, columns])
+
+
+def modelled_note(sampler: Sampler) -> str:
+    """What to add to a label, if the values come from fitted models."""
+    return " (modelled)" if getattr(innermost(sampler.problem), "is_modelled", False) else ""
 
 
 def check_cost(n_designs: int, n_samples: int) -> None:

@@ -19,6 +19,7 @@ def draw_histograms(
     fronts: Mapping[str, np.ndarray],
     frame: Frame,
     note: str | None,
+    sign: float,
 ) -> None:
     """Draw each labelled series as a histogram, hatched where infeasible, and mark its means."""
     shown = [builds.F[frame.holds(builds.F)] for _, builds in series]
@@ -38,7 +39,8 @@ def draw_histograms(
             ax.plot(means, 0 * means, "^", color=colour(i), mec="white", ms=9, clip_on=False)
     for label, front in fronts.items():
         optimum = label.replace("front", "optimum")
-        ax.axvline(front.min(), color=FRONT_COLOURS[label], linewidth=1, label=optimum)
+        best = front.min() if sign > 0 else front.max()
+        ax.axvline(best, color=FRONT_COLOURS[label], linewidth=1, label=optimum)
     ax.plot([], [], "^", color="black", label="a design's mean")
     if any(builds.infeasible.any() for _, builds in series):
         ax.fill([], [], fill=False, hatch="xxx", label="infeasible builds")

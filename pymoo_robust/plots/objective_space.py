@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from pymoo_robust.plots.framing import Frame
-from pymoo_robust.plots.style import axes, keep_in_figure, subscripted
+from pymoo_robust.plots.style import axes, keep_in_figure
 from pymoo_robust.stats.digits import telling_digits
 
 _MAX_FRONT_LINES = 100
@@ -22,8 +22,8 @@ class ObjectiveSpace:
     """A plane for two objectives, a box for three, and parallel axes for any other number.
 
     Args:
-        everything: All the values that will be drawn, (n, len(columns)); they scale parallel axes.
-        columns: The objectives that the values are of.
+        everything: All the values that will be drawn, (n, len(labels)); they scale parallel axes.
+        labels: Of the objectives that the values are of.
         ax: Flat axes show three objectives in parallel too.
         frame: The limits, if some values are to be left out.
     """
@@ -31,16 +31,15 @@ class ObjectiveSpace:
     def __init__(
         self,
         everything: np.ndarray,
-        columns: Sequence[int],
+        labels: Sequence[str],
         ax: Axes | None,
         frame: Frame | None = None,
     ) -> None:
-        n = len(columns)
+        n = len(labels)
         self.ax = axes(ax, solid=n == 3)
         self.is_plane, self.is_parallel = n == 2, n != 2 and self.ax.name != "3d"
         self._frame = frame or Frame.open(n)
         self._lines_in_legend: dict[str, Line2D] = {}
-        labels = [subscripted("f", column) for column in columns]
         if self.is_parallel:
             self._set_up_parallel(everything[self._frame.holds(everything)], labels)
             return
@@ -62,7 +61,7 @@ class ObjectiveSpace:
             axis.label.set_rotation(0)
             axis.labelpad = 10
 
-    def _set_up_parallel(self, shown: np.ndarray, labels: list[str]) -> None:
+    def _set_up_parallel(self, shown: np.ndarray, labels: Sequence[str]) -> None:
         n = len(labels)
         shown = shown if len(shown) else np.zeros((1, n))
         self._low, high = shown.min(axis=0), shown.max(axis=0)
@@ -79,7 +78,7 @@ class ObjectiveSpace:
     def points(
         self, F: np.ndarray, *, size: float, width: float, hollow: bool = False, **style: Any
     ) -> None:
-        """Draw F (n, len(columns)) as markers of area `size`, or as lines of `width`."""
+        """Draw F (n, len(labels)) as markers of area `size`, or as lines of `width`."""
         if not self.is_plane:  # where nothing would cut them off at the frame
             F = F[self._frame.holds(F)]
         if not self.is_parallel:

@@ -11,7 +11,8 @@ from pymoo_robust.indicators.objective_sets import objective_set
 from pymoo_robust.indicators.preference import UPCF
 from pymoo_robust.plots.figure_arguments import by_name, chosen_objectives
 from pymoo_robust.plots.objective_space import ObjectiveSpace
-from pymoo_robust.plots.style import GREY, colour, dashes, literal, marker
+from pymoo_robust.plots.style import GREY, colour, dashes, literal, marker, objective_labels
+from pymoo_robust.space.outputs import Outputs
 
 
 def plot_preferred_region(
@@ -44,10 +45,11 @@ def plot_preferred_region(
     points = {name: objective_set(F, f"sets[{name!r}]", upcf.n_obj) for name, F in named}
     is_ball = upcf.region == "ball"
     aims: Any = upcf.ref_points if is_ball else upcf.ideal[None]
-    columns = chosen_objectives(objectives, upcf.n_obj)
+    outputs = Outputs(upcf.n_obj)
+    columns = chosen_objectives(objectives, outputs.objectives)
     aims, mid_points = aims[:, columns], upcf.mid_points[:, columns]
     everything = np.vstack([*(F[:, columns] for F in points.values()), aims, mid_points])
-    space = ObjectiveSpace(everything, columns, ax)
+    space = ObjectiveSpace(everything, [objective_labels(outputs)[i] for i in columns], ax)
 
     outside: Any = {"size": 20, "width": 0.8, "hollow": True}
     if space.is_parallel:

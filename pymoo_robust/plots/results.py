@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from pymoo.core.problem import Problem
 
+from pymoo_robust.evaluation.calling import checked_problem
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.indicators.objective_sets import reference_front
 from pymoo_robust.indicators.reference_fronts import under_perturbation
 from pymoo_robust.indicators.sampling import judging_perturbation, own_sampler
-from pymoo_robust.plots.builds import Builds, check_cost, exact_means, sampled_builds
+from pymoo_robust.plots.builds import Builds, check_cost, exact_means, modelled_note, sampled_builds
 from pymoo_robust.plots.figure_arguments import by_name, chosen_objectives, separate_runs
 from pymoo_robust.plots.framing import Frame, frame_around
 from pymoo_robust.plots.histogram import draw_histograms
@@ -24,11 +25,13 @@ from pymoo_robust.plots.style import (
     dashes,
     literal,
     marker,
-    subscripted,
+    objective_labels,
 )
 from pymoo_robust.problems.benchmarks.benchmark import Benchmark
 from pymoo_robust.space.arguments import flag
 from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.outputs import Outputs
+from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 
@@ -39,7 +42,7 @@ def plot_results(
     perturbation: Perturbation | None = None,
     pf: Any = None,
     robust_pf: Any = None,
-    objectives: Sequence[int] | None = None,
+    objectives: Sequence[int | str] | None = None,
     n_samples: int = 30,
     show_outliers: bool = False,
     ax: Axes | None = None,
@@ -54,9 +57,9 @@ def plot_results(
         results: Designs, or a dict of them by name: X (n, n_var), a Population, a Result, or a
             list of Results, which are pooled.
         perturbation: What is uncertain; None takes the problem's own, or else the Results'.
-        pf: The nominal front, (n_points, n_obj). A benchmark supplies its own.
+        pf: The nominal front, (n_points, n_obj), in the signs of F. A benchmark supplies its own.
         robust_pf: The robust front, likewise.
-        objectives: The indices of the objectives to show; by default all.
+        objectives: The names or indices of the objectives to show; by default all.
         n_samples: Points in each design's cloud, and so calls for each design. Without an exact
             MEOF, they also give the mean. All designs together may take five million.
         show_outliers: Whether the axes stretch to a few points that lie far from the rest. By
@@ -70,7 +73,7 @@ def plot_results(
         >>> ax.get_legend_handles_labels()[1]
         ['nominal front', 'robust front', 'narrow valley']
     """
-    first_variable = next(iter(getattr(problem, "vars", None) or [None]))
+    first_variable = next(iter(Space.of(checked_problem(problem)).definitions), None)
     named = by_name("results", results, "designs", first_variable)
     pooled = [run for given in named.values() for run in separate_runs(given)]
     sampler = own_sampler(problem, judging_perturbation(problem, perturbation, *pooled), "warn")
@@ -78,10 +81,20 @@ def plot_results(
     for name, given in named.items():
         runs = [checked_designs(run, sampler.space) for run in separate_runs(given)]
         designs[name] = np.concatenate([X for X in runs if len(X)] or runs)
-    columns = chosen_objectives(objectives, problem.n_obj)
+    outputs = Outputs.of(sampler.problem)
+    if not outputs.objectives:
+        raise ValueError(f"{problem.name()} has no objective to draw; plot_front shows the yield")
+    columns = chosen_objectives(objectives, outputs.objectives)
+    notes = [modelled_note(sampler) * (not outputs.is_known[i]) for i in columns]
+    gap = "\n" if len(columns) > 2 else " "
+    labels = [
+        objective_labels(outputs)[i] + note.replace(" ", gap)
+        for i, note in zip(columns, notes, strict=True)
+    ]
     show_outliers = flag("show_outliers", show_outliers)
     check_cost(sum(map(len, designs.values())), sampler.checked_n_samples(n_samples))
-    fronts = {label: F[:, columns] for label, F in _fronts(sampler, pf, robust_pf).items()}
+    known = _fronts(sampler, pf, robust_pf)
+    fronts = {label: (F * outputs.signs)[:, columns] for label, F in known.items()}
     ax = None if ax is None else axes(ax, solid=len(columns) == 3)  # refused before any call
 
     series = []
@@ -89,18 +102,23 @@ def plot_results(
         builds = sampled_builds(sampler, X, n_samples, common=False)
         if len(X) and (exact := exact_means(sampler, X)) is not None:
             builds = replace(builds, means=exact)
-        series.append((_label(name, builds), builds.of_objectives(columns)))
+        series.append(
+            (
+                _label(name, builds, bool(modelled_note(sampler))),
+                builds.of_objectives(columns, outputs.signs),
+            )
+        )
     everyone, curves = [builds for _, builds in series], list(fronts.values())
     frame = Frame.open(len(columns)) if show_outliers else _frame(everyone, curves)
     note = _left_out(everyone, frame)
     if len(columns) == 1:
         ax = axes(ax)
-        draw_histograms(ax, series, fronts, frame, note)
-        ax.set_xlabel(subscripted("f", columns[0]))
+        draw_histograms(ax, series, fronts, frame, note, outputs.signs[columns[0]])
+        ax.set_xlabel(labels[0])
         return ax
 
     values = [_finite(F) for builds in everyone for F in (builds.F, builds.means)]
-    space = ObjectiveSpace(np.vstack([*curves, *values]), columns, ax, frame)
+    space = ObjectiveSpace(np.vstack([*curves, *values]), labels, ax, frame)
     for label, front in fronts.items():
         space.front(front, label, FRONT_COLOURS[label])
     _draw_clouds(space, series)
@@ -123,13 +141,14 @@ def _draw_clouds(space: ObjectiveSpace, series: list[tuple[str, Builds]]) -> Non
         space.points(broken, size=9, color="black", marker="x", label="infeasible builds", **style)
 
 
-def _label(name: Any, builds: Builds) -> str:
+def _label(name: Any, builds: Builds, is_modelled: bool) -> str:
     remarks = [] if len(builds.means) else ["no designs"]
     if n_failed := len(builds.means) - len(_finite(builds.means)):
         remarks.append(f"{n_failed} failed")
     if builds.infeasible.any():
         share = 100 * builds.shares[builds.infeasible].sum()
         remarks.append(f"{share:.{2 if share < 99 else 3}g}% of builds infeasible")
+    remarks += ["modelled"] if is_modelled else []
     return literal(name) + (f" ({', '.join(remarks)})" if remarks else "")
 
 

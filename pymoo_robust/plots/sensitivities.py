@@ -76,7 +76,7 @@ def plot_sensitivity(
         # An estimate of the first-order index may stray past what the true one cannot.
         solid = np.clip(alone[i, order], 0, total[i, order])
         hatch = _HATCHES[i % len(_HATCHES)]
-        ax.barh(y, solid, label=name, hatch=hatch, edgecolor="white", **style)
+        ax.barh(y, solid, label=literal(name), hatch=hatch, edgecolor="white", **style)
         lines = ax.hlines(y, low[i, order], high[i, order], color="black", linewidth=0.8)
     lines.set_label(whiskers)
 
@@ -84,6 +84,7 @@ def plot_sensitivity(
         ax.axhline(edge, color=GREY, linewidth=0.4)
     ax.set_yticks(range(len(order)), [_shortened(result.inputs[i]) for i in order])
     some = f" ({len(order)} of {len(result.inputs)})" * (len(order) < len(result.inputs))
+    whose += " (modelled)" * result.is_modelled
     ax.set(xlabel=f"share of the variance{whose}", ylabel=f"input{some}")
     ax.set(xlim=(0, max(high.max() * 1.03, 0.01)), ylim=(len(order) - 0.5, -0.5))
     ax.xaxis.set_major_formatter(PercentFormatter(1))

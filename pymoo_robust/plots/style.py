@@ -4,7 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
+
+from pymoo_robust.space.outputs import Outputs
+from pymoo_robust.space.space import Space
 
 # Okabe and Ito's colours without their black and yellow. Markers and dashes differ as well.
 _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -67,12 +71,32 @@ def legend_beside(ax: Any, **options: Any) -> None:
     keep_in_figure(ax)
 
 
+def set_logarithmic(ax: Any, which: str, low: float, high: float) -> None:
+    """A logarithmic "x" or "y" axis for these values, with plain labels that do not collide."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    if high < 300 * low:  # matplotlib would label a single decade, or every minor tick
+        axis.set_major_locator(MaxNLocator(4) if high < 5 * low else LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
 def literal(name: Any) -> str:
     """A name that matplotlib neither reads as a formula nor drops from a legend."""
     text = str(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
-def subscripted(letter: str, index: int) -> str:
-    """A label that counts from 1, as papers do."""
-    return f"${letter}_{{{index + 1}}}$"
+def objective_labels(outputs: Outputs) -> list[str]:
+    """The user's own names as they are, and otherwise subscripted ones."""
+    are_own = outputs.objectives != Outputs(len(outputs.objectives)).objectives
+    return list(map(literal if are_own else _subscripted, outputs.objectives))
+
+
+def variable_label(space: Space, column: int) -> str:
+    """The same for one variable."""
+    return (literal if space.has_names else _subscripted)(space.names[column])
+
+
+def _subscripted(name: str) -> str:
+    return f"${name[0]}_{{{name[1:]}}}$"
