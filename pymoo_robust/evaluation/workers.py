@@ -1,12 +1,13 @@
 """Keeping calls running on an executor, and taking each result as it comes."""
 
+import math
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack
-from contextvars import copy_context
+from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +47,8 @@ class _Call:
     future: Any = None
     task: RemoteCall | None = None
     is_cancelled: bool = False
+    began: float = 0.0
+    context: Context = field(default_factory=copy_context)  # so that the run hears its warnings
     collected: threading.Event = field(default_factory=threading.Event)
 
 
@@ -60,6 +63,11 @@ class Workers:
         executor: Its `submit(function)` gives a future with at least `done()` and `result()`.
             It is not shut down.
         catch: Exceptions that count as a failed call.
+        limit: The most calls on the executor at once. Others wait here, and each starts as soon as
+            one has ended, whatever this thread is doing.
+
+    Attributes:
+        durations: The seconds that each ended call has spent on the executor.
 
     Example:
         >>> from concurrent.futures import ThreadPoolExecutor
@@ -73,9 +81,17 @@ class Workers:
     """
 
     def __init__(
-        self, problem: Problem, executor: Any, catch: tuple[type[Exception], ...] = ()
+        self,
+        problem: Problem,
+        executor: Any,
+        catch: tuple[type[Exception], ...] = (),
+        limit: float = math.inf,
     ) -> None:
-        self._executor, self._catch = check_executor(executor), catch
+        self._executor, self._catch, self._limit = check_executor(executor), catch, limit
+        self.durations: list[float] = []
+        self._queue: deque[_Call] = deque()
+        self._active: set[_Call] = set()  # on the executor
+        self._queue_lock = threading.Lock()
         self._layers = [checked_problem(problem)]
         while isinstance(self._layers[-1], Recorder):
             self._layers.append(self._layers[-1].problem)
@@ -158,6 +174,14 @@ class Workers:
         self._cancel_waiting()
         return self._hand_over()
 
+    def withdraw(self, keys: Container[Any] | None = None) -> list[Any]:
+        """Take back those of these calls, or of all, that the limit holds up; gives their keys."""
+        with self._queue_lock:
+            calls = [call for call in self._queue if keys is None or call.key in keys]
+            self._queue = deque(call for call in self._queue if call not in calls)
+        self._open.difference_update(calls)
+        return [call.key for call in calls]
+
     def _start(self, call: _Call) -> None:
         for layer in self._layers:
             if isinstance(layer, Recorder):
@@ -166,12 +190,27 @@ class Workers:
                     return
                 call.passed.append(layer)
         call.task = RemoteCall(self._layers[-1], call.request)
-        call.future = self._executor.submit(call.task)
-        context = copy_context()  # so that the run hears of a warning in another thread
+        with self._queue_lock:
+            self._queue.append(call)
+        self._start_queued()
+
+    def _start_queued(self) -> None:
+        with self._queue_lock:
+            while self._queue and len(self._active) < self._limit and not self._errors:
+                call = self._queue.popleft()
+                try:
+                    self._hand_to_executor(call)
+                except Exception as error:
+                    self._active.discard(call)
+                    self._errors.append((call, error))
+
+    def _hand_to_executor(self, call: _Call) -> None:
+        self._active.add(call)
+        call.began, call.future = time.monotonic(), self._executor.submit(call.task)
         if hasattr(call.future, "add_done_callback"):
-            call.future.add_done_callback(lambda _: context.run(self._collect, call))
+            call.future.add_done_callback(lambda _: call.context.run(self._collect, call))
         else:
-            threading.Thread(target=context.run, args=(self._poll, call), daemon=True).start()
+            threading.Thread(target=call.context.run, args=(self._poll, call), daemon=True).start()
 
     def _poll(self, call: _Call) -> None:
         try:
@@ -185,13 +224,17 @@ class Workers:
 
     def _collect(self, call: _Call) -> None:
         """Take the result of a call that has ended. This runs in a thread of the executor."""
+        self.durations.append(time.monotonic() - call.began)
         try:
             self._accept(call, read_result(call.future.result()))
         except BaseException as error:  # also Ctrl-C in a worker
             if not (call.is_cancelled and isinstance(error, CancelledError)):
                 self._errors.append((call, error))
+        self._active.discard(call)
         call.collected.set()
         self._has_news.set()
+        if self._queue:  # not in the executor's own thread, which may hold its locks
+            threading.Thread(target=self._start_queued, daemon=True).start()
 
     def _accept(self, call: _Call, answer: Answer) -> None:
         try:
@@ -220,6 +263,7 @@ class Workers:
 
     def _cancel_waiting(self) -> None:
         """Cancel the calls that have not begun, and let those that have just ended come in."""
+        self.withdraw()
         calls = [c for c in self._open if c.future is not None and not c.collected.is_set()]
         for call in calls:
             if hasattr(call.future, "cancel") and not call.future.done():

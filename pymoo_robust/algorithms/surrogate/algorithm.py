@@ -8,12 +8,14 @@ import numpy as np
 from pymoo.core.repair import Repair
 
 from pymoo_robust.algorithms.result import RobustResult
-from pymoo_robust.algorithms.surrogate.batches import suggestions
+from pymoo_robust.algorithms.surrogate.batches import suggestions, without_unanswered
 from pymoo_robust.algorithms.surrogate.calls import Calls, calls_of
-from pymoo_robust.algorithms.surrogate.confirmation import Confirmation, confirm_design
+from pymoo_robust.algorithms.surrogate.confirm import confirm_design
+from pymoo_robust.algorithms.surrogate.confirmation import Confirmation
 from pymoo_robust.algorithms.surrogate.entry import enter_told
+from pymoo_robust.algorithms.surrogate.executor_run import ExecutorRun
 from pymoo_robust.algorithms.surrogate.plan import MAX_CALLS, MAX_RESULT_SIZE
-from pymoo_robust.algorithms.surrogate.run import SurrogateRun
+from pymoo_robust.algorithms.surrogate.progress import showing_progress
 from pymoo_robust.algorithms.surrogate.settings import check_settings
 from pymoo_robust.algorithms.surrogate.surrogate_problem import SurrogateProblem
 from pymoo_robust.evaluation.call_reading import read_ingested
@@ -24,7 +26,7 @@ from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 
-class SurrogateNSGA2(SurrogateRun):
+class SurrogateNSGA2(ExecutorRun):
     """A robust front from about a hundred calls, for simulators that take minutes.
 
     It fits a model to each response, searches for robust designs on the models, and calls the
@@ -111,6 +113,7 @@ class SurrogateNSGA2(SurrogateRun):
     @property
     def calls(self) -> Calls:
         """The true values so far, those of `data=` included."""
+        self._require_setup("asking for its calls")
         return calls_of(self._loop)
 
     @property
@@ -138,6 +141,8 @@ class SurrogateNSGA2(SurrogateRun):
                 "are pending"
             )
         with self.keeping_warnings():
+            self._plan_first_calls()
+            self._update_models()
             ids = self._plan_calls(n)
         if len(ids) < n:
             self._loop.table.drop_pending(ids)
@@ -149,24 +154,28 @@ class SurrogateNSGA2(SurrogateRun):
 
         Args:
             rows: The dicts of `suggest` with their responses added, or a table or file of them.
-                A row that is given again replaces the first. Rows at points that were never
-                suggested are earlier data, and do not count towards the budget.
+                A row that is given again replaces the first. A dict to which nothing was added
+                stays pending; a row whose responses are all NaN or blank is a failed call. Rows at
+                points that were never suggested are earlier data, outside the budget.
         """
         self._require_setup("ingest")
         loop, context = self._loop, self._loop.context
         with self.keeping_warnings():
             found, ids = read_ingested(
-                rows,
+                without_unanswered(loop, rows),
                 context.layout,
                 columns=self.columns,
                 build_bounds=context.encoding.build_bounds,
             )
-            self._plan(
-                sum(each is None for each in ids)
-            )  # raises if the models could not hold them
-            n_calls = self.sampler.n_calls
-            enter_told(loop, found, ids, self.n_gen or 0, strangers_are_free=True)
-            self._after_entry(None, self.sampler.n_calls > n_calls)
+            if len(found) == 0:
+                return
+            n_strangers = max(0, ids.count(None) - len(loop.table.pending))
+            self._plan(n_strangers)  # raises if the models could not hold them
+            for each in enter_told(loop, found, ids, self.n_gen or 0, strangers_are_free=True):
+                self._digests.pop(each, None)
+            n_ended = np.sum(loop.table.batches == self.n_gen)
+            is_complete = n_ended >= self._plan().batch_size or len(loop.table.pending) == 0
+            self._after_entry(None, is_step=bool(n_ended and is_complete))
 
     def confirm(self, x: Any, n_calls: int = 10, *, seed: int | None = 0) -> Confirmation:
         """Judge one design with true calls, beside the run's budget and without changing the run.
@@ -180,13 +189,15 @@ class SurrogateNSGA2(SurrogateRun):
             seed: Seeds the builds.
         """
         n_calls = whole_number("n_calls", n_calls, 3, limit=MAX_CALLS)
-        if self.problem is None or not (loop := self.snapshot().fitted_loop()).has_models:
+        run = None if self.problem is None else self.snapshot()
+        if run is None or not run.fitted_loop().has_models:
             raise ValueError("there are no models yet; use res.algorithm.confirm after a run")
         X = checked_designs(x, self.sampler.space)
         if len(X) != 1:
             raise ValueError(f"confirm takes one design, such as res.X[3], but got {len(X)}")
-        original, rng = self.snapshot().fitted_loop().posterior, np.random.default_rng(seed)
-        return confirm_design(loop, original, self.sampler.space.to_numbers(X), n_calls, rng)
+        x, rng = self.sampler.space.to_numbers(X), np.random.default_rng(seed)
+        with showing_progress("confirming the design", self._is_verbose):
+            return confirm_design(run, x, n_calls, rng)
 
     def result(self) -> RobustResult:
         """The designs that the calls so far support. Before the end, it leaves the run as it is."""
@@ -197,6 +208,7 @@ class SurrogateNSGA2(SurrogateRun):
             return super().result()
         snapshot = self.snapshot()
         snapshot.termination.terminate()
+        snapshot.termination.update(snapshot)
         res = snapshot.result()
-        res.algorithm = self
+        res.algorithm, res.history = self, self.history
         return res

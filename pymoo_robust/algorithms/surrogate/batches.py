@@ -1,6 +1,7 @@
 """Pending calls as pymoo's individuals and as dicts, and individuals back into the table."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,30 @@ def suggestions(loop: Loop, ids: np.ndarray) -> list[dict[Any, Any]]:
     ]
 
 
-def enter_batch(loop: Loop, pop: Population, batch: int, algorithm: Any) -> None:
+def without_unanswered(loop: Loop, rows: Any) -> Any:
+    """A list of dicts without those of `suggest` to which nothing was added; others as they are."""
+    if not isinstance(rows, list | tuple):
+        return rows
+    asked = {each["_id"]: each.keys() for each in suggestions(loop, loop.table.pending_ids)}
+    return [
+        row
+        for row in rows
+        if not (isinstance(row, Mapping) and row.keys() <= asked.get(row.get("_id"), set()))
+    ]
+
+
+def enter_batch(
+    loop: Loop, pop: Population, batch: int, digests: dict[int, str], algorithm: Any
+) -> None:
     """Enter what is new in these individuals, and call those that have no values if that can be.
 
     Args:
         batch: 0 makes them earlier data.
+        digests: Of the individuals that were entered before, by id. It gains these.
     """
     context, table = loop.context, loop.table
-    pop = pop[np.array([each.get("entered") != _digest(loop, each) for each in pop], dtype=bool)]
+    is_new = [digests.get(each.get("_id")) != _digest(loop, each) for each in pop]
+    pop = pop[np.array(is_new, dtype=bool)]
     if len(pop) == 0:
         return
     rows, is_told = read_told(pop, context.layout, build_bounds=context.encoding.build_bounds)
@@ -59,7 +76,7 @@ def enter_batch(loop: Loop, pop: Population, batch: int, algorithm: Any) -> None
     if is_told.any():
         told = [ids[row] if batch else None for row in np.flatnonzero(is_told)]
         found = enter_told(loop, rows[is_told], told, batch, strangers_are_free=batch == 0)
-        _mark(loop, pop[is_told], found)
+        digests.update(_mark(loop, pop[is_told], found))
     if is_callable and not is_told.all():
         own, designs = rows[~is_told], rows.builds[~is_told].astype(float)
         keys = np.array([ids[row] for row in np.flatnonzero(~is_told)], dtype=object)
@@ -72,7 +89,7 @@ def enter_batch(loop: Loop, pop: Population, batch: int, algorithm: Any) -> None
         answer = context.sampler.answer(context.encoding.for_problem(points), algorithm=algorithm)
         enter_answer(loop, keys.astype(int), points, answer, batch)
         set_outputs(pop[~is_told], as_outputs(context.sampler, answer.values))
-        _mark(loop, pop[~is_told], keys)
+        digests.update(_mark(loop, pop[~is_told], keys))
 
 
 def calls_as_population(loop: Loop, size: int) -> Population:
@@ -89,22 +106,27 @@ def calls_as_population(loop: Loop, size: int) -> Population:
     return pop
 
 
-def _mark(loop: Loop, pop: Population, ids: np.ndarray) -> None:
+def _mark(loop: Loop, pop: Population, ids: np.ndarray) -> dict[int, str]:
+    """Give the individuals their ids, and return their digests."""
     for individual, each in zip(pop, ids, strict=True):
         individual.set("_id", int(each))
-        individual.set("entered", _digest(loop, individual))
+    return {individual.get("_id"): _digest(loop, individual) for individual in pop}
 
 
 def _digest(loop: Loop, individual: Individual) -> str:
     """What changes if an individual that was entered is given other values."""
-    names = ["X", "F", "G", "H", "parameters", "responses", *loop.context.outputs.responses]
-    parts = [individual.data.get(name) if len(name) > 1 else individual.get(name) for name in names]
-    with np.printoptions(threshold=2**31, precision=17):
-        return hashlib.sha256(repr([_cells(part) for part in parts]).encode()).hexdigest()[:16]
+    names = ["parameters", "responses", *loop.context.outputs.responses]
+    parts = [individual.X, individual.F, individual.G, individual.H]
+    parts += [individual.data.get(name) for name in names]
+    return hashlib.sha256(repr(_cells(parts)).encode()).hexdigest()[:16]
 
 
 def _cells(part: Any) -> Any:
-    return dict(part.items()) if hasattr(part, "items") else part
+    """Python's own lists and numbers, whose text has every digit."""
+    if hasattr(part, "items"):
+        return [(key, _cells(each)) for key, each in part.items()]
+    part = part.tolist() if hasattr(part, "tolist") else part
+    return [_cells(each) for each in part] if isinstance(part, list | tuple) else part
 
 
 def _can_be_called(problem: Any) -> bool:

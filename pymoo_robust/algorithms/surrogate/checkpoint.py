@@ -5,6 +5,7 @@ dict of the format number, the measures, the counts of calls, and `Loop.state`.
 """
 
 import copy
+from collections.abc import Sized
 from typing import Any
 
 from pymoo.util.display.display import Display
@@ -22,13 +23,16 @@ class Checkpointed(RobustAlgorithm):
 
     executor: Any = None
     _loop: Loop
+    _running: Sized = ()  # the calls that are on the executor
+    _lost_executor = False
 
     def _new_loop(self) -> Loop:
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
-        saved = state["_saved"] = {**state.get("_saved", {}), "format": FORMAT}
+        saved = state["_saved"] = {"format": FORMAT, **state.get("_saved", {})}
+        state.pop("_running", None)
         if reduction := state.pop("reduction", None):
             saved["measures"] = reduction.measure, reduction.constraints
         if "sampler" in state:
@@ -48,10 +52,15 @@ class Checkpointed(RobustAlgorithm):
             state["executor"], state["_lost_executor"] = None, True
         return state
 
+    def __copy__(self) -> Any:
+        return self._fill(object.__new__(type(self)), self.__getstate__())
+
     def __deepcopy__(self, memo: dict) -> Any:
         twin = memo[id(self)] = object.__new__(type(self))
-        state = copy.deepcopy(self.__getstate__(), memo)
-        if self.executor is not None:  # which cannot be copied, and `minimize` copies algorithms
+        return self._fill(twin, copy.deepcopy(self.__getstate__(), memo))
+
+    def _fill(self, twin: Any, state: dict[str, Any]) -> Any:
+        if self.executor is not None:  # copies share it, since `minimize` copies algorithms
             state |= {"executor": self.executor, "_lost_executor": False}
         vars(twin).update(state)
         return twin

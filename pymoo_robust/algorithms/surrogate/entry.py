@@ -51,6 +51,7 @@ def enter_told(
         twice = [int(each) for each in np.unique(found) if np.sum(found == each) > 1]
         raise ValueError(f"the calls with the ids {twice} have two rows each; give one")
     is_new = ~np.isin(found, table.ids)
+    n_failed = _count_failed(loop)
     is_free = is_stranger & strangers_are_free
     points = loop.context.encoding.for_problem(Points(rows.builds, rows.parameters))
     sampler.report_failures(points, rows.failed & is_new & ~is_free)
@@ -59,9 +60,12 @@ def enter_told(
         table.finish(found[own], rows[own], number)
     if not is_new.all():
         loop.note_correction()
-    is_paid = is_new & ~is_free
-    sampler.budget.spend(int(is_paid.sum()), int((is_paid & rows.failed).sum()))
+    sampler.budget.spend(int(np.sum(is_new & ~is_free)), _count_failed(loop) - n_failed)
     return found
+
+
+def _count_failed(loop: Loop) -> int:
+    return int(np.sum(loop.table.rows.failed & (loop.table.batches > 0)))
 
 
 def _with_inputs(loop: Loop, rows: CallRows, ids: list[Any]) -> CallRows:

@@ -1,6 +1,6 @@
-"""Keeping an executor's workers busy: each result is taken as it comes, and replaced at once."""
+"""Making the table's pending calls on an executor, and entering each result as it comes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,19 @@ class RunningCalls:
     """The table's pending calls, on an executor. As a context it loses no call that has ended.
 
     Args:
+        limit: The most that run at once. The others follow in order, without our help.
         batch: Gives the number of the present batch.
         caller: The run's name in a record.
     """
 
-    def __init__(self, loop: Loop, executor: Any, batch: Callable[[], int], caller: str) -> None:
+    def __init__(
+        self, loop: Loop, executor: Any, limit: int, batch: Callable[[], int], caller: str = ""
+    ) -> None:
         self._loop, self._sampler = loop, loop.context.sampler
         self._batch, self._caller = batch, caller
         on_failure = self._sampler.on_failure
         self._retry = on_failure if isinstance(on_failure, Retry) else Retry(0)
-        self._workers = Workers(self._sampler.problem, executor, self._retry.catch)
+        self._workers = Workers(self._sampler.problem, executor, self._retry.catch, limit)
         self._running: dict[int, list[str | None]] = {}  # why each earlier attempt failed
 
     def __enter__(self) -> "RunningCalls":
@@ -36,17 +39,30 @@ class RunningCalls:
         try:
             self._enter(self._workers.stop(), may_retry=False)
         finally:
+            self._running.clear()
             self._workers.__exit__(*error)
 
     def __len__(self) -> int:
         return len(self._running)
 
-    def start_pending(self, most: int) -> None:
-        """Start pending calls, oldest first, until `most` are running."""
+    @property
+    def mean_duration(self) -> float:
+        """The seconds of a call; inf until the executor has ended one."""
+        return float(np.mean(self._workers.durations or np.inf))
+
+    def start_pending(self) -> None:
+        """Submit the pending calls that are not yet, oldest first."""
         for key in self._loop.table.pending_ids.tolist():
-            if key not in self._running and len(self) < most:
+            if key not in self._running:
                 self._running[key] = []
                 self._submit(key)
+
+    def withdraw(self, ids: Iterable[int]) -> None:
+        """Drop those of these calls from the table that have not begun."""
+        keys = self._workers.withdraw({each for each in ids if self._running.get(each) == []})
+        for key in keys:
+            del self._running[key]
+        self._loop.table.drop_pending(keys)
 
     def collect(self) -> int:
         """Wait for a call to end, enter all that have, and give their number."""
@@ -86,5 +102,5 @@ class RunningCalls:
         sampler = self._sampler
         is_repeat = bool(earlier) and sampler.failures.are_repeats(earlier[-1:], answer.reasons)[0]
         is_repeatable = answer.repeatable is not None and answer.repeatable[0]
-        has_room = sampler.budget.left >= len(self._loop.table.pending_ids)
+        has_room = sampler.budget.left >= len(self._loop.table.pending)  # this call is among them
         return len(earlier) < self._retry.times and has_room and not (is_repeat or is_repeatable)

@@ -4,9 +4,11 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pymoo.core.callback import Callback
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
@@ -18,7 +20,6 @@ from pymoo_robust.algorithms.surrogate.calls import calls_of
 from pymoo_robust.algorithms.surrogate.checkpoint import Checkpointed
 from pymoo_robust.algorithms.surrogate.context import Context
 from pymoo_robust.algorithms.surrogate.entry import enter_earlier
-from pymoo_robust.algorithms.surrogate.executor import RunningCalls
 from pymoo_robust.algorithms.surrogate.fronts import TRADE_OFF
 from pymoo_robust.algorithms.surrogate.loop import Loop
 from pymoo_robust.algorithms.surrogate.outcome import as_population, final_population, note_names
@@ -26,15 +27,14 @@ from pymoo_robust.algorithms.surrogate.plan import Plan
 from pymoo_robust.algorithms.surrogate.progress import showing_progress
 from pymoo_robust.algorithms.surrogate.restart import adopt_recorded, run_name
 from pymoo_robust.algorithms.surrogate.settings import check_problem
-from pymoo_robust.evaluation.budget import generation_limit
 from pymoo_robust.evaluation.call_reading import read_calls
 from pymoo_robust.evaluation.calling import checked_problem
-from pymoo_robust.notices import warn
+from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.populations import column
 from pymoo_robust.space.designs import checked_designs
 from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
-from pymoo_robust.surrogates.response_models import ResponseModels, check_template
+from pymoo_robust.surrogates.response_models import MIN_CALLS, ResponseModels, check_template
 
 _OWN_OPTIONS = {"batch_size", "data", "columns", "model", "responses", "executor"}
 _MOST_SEARCHES = 32  # in a run; smaller batches are chosen among the last search's candidates
@@ -56,7 +56,11 @@ class SurrogateRun(Checkpointed):
     responses: Mapping[str, Any] | None = None
     _has_sampling: bool
     _asked: Population | None = None  # the batch that `ask` gave, until it is told
-    _lost_executor = False
+
+    @cached_property
+    def _digests(self) -> dict[int, str]:
+        """By id, what each individual held when it was entered."""
+        return {}
 
     def setup(self, problem: Problem, **kwargs: Any) -> Any:
         if misplaced := sorted(kwargs.keys() & _OWN_OPTIONS):
@@ -69,9 +73,13 @@ class SurrogateRun(Checkpointed):
         return super().setup(problem, **kwargs)
 
     def snapshot(self) -> Any:
-        """A copy that shares the problem, and can go on without changing this run."""
-        shared = (self.problem, self.callback, self.history, self.earlier)
-        return copy.deepcopy(self, {id(each): each for each in shared})
+        """A copy that shares the problem, and can go on without changing this run.
+
+        It has no callback, no history and no `data=`, whose rows are in its table.
+        """
+        bare = copy.copy(self)
+        vars(bare).update(callback=Callback(), history=[], earlier=None)
+        return copy.deepcopy(bare, {id(self.problem): self.problem})
 
     def fitted_loop(self) -> Loop:
         """The loop, with models that have learnt every call. Use it on a `snapshot`."""
@@ -111,6 +119,7 @@ class SurrogateRun(Checkpointed):
     def _prepare(self) -> None:
         super()._prepare()
         self._loop = loop = self._new_loop()
+        self._digests.clear()
         layout, encoding = loop.context.layout, loop.context.encoding
         if self.earlier is not None:
             options: Any = {"columns": self.columns, "build_bounds": encoding.build_bounds}
@@ -133,13 +142,13 @@ class SurrogateRun(Checkpointed):
 
     # Planning calls.
 
+    @property
+    def calls_left(self) -> float:
+        return min(super().calls_left, self._plan().max_calls - len(self._loop.table))
+
     def _room(self) -> int:
         """How many more calls may be handed out."""
-        plan, table = self._plan(), self._loop.table
-        left = min(self.calls_left, plan.max_calls - len(table))
-        if self.executor is not None and generation_limit(self.termination) < math.inf:
-            left = min(left, plan.budget - self.sampler.n_calls)
-        return math.floor(left) - len(table.pending)
+        return math.floor(self.calls_left) - len(self._loop.table.pending)
 
     def _batch_size(self) -> int:
         self._plan_first_calls()
@@ -181,7 +190,8 @@ class SurrogateRun(Checkpointed):
             super()._initialize()
 
     def _infill(self) -> Population:
-        ids = self._loop.table.pending_ids  # those of `suggest`, or of an interrupted executor
+        # Those that were told without values, suggested, or left by an executor go first.
+        ids = self._loop.table.pending_ids[: self.batch_size]
         if len(ids) == 0:
             ids = self._plan_calls(max(1, min(self._batch_size(), self._room())))
         return as_batch(self._loop, ids)
@@ -193,7 +203,7 @@ class SurrogateRun(Checkpointed):
 
     def judge(self, pop: Population) -> None:
         """Learn the true values at these points: those that they carry, or else from calls."""
-        enter_batch(self._loop, pop, self.n_gen or 0, self)
+        enter_batch(self._loop, pop, self.n_gen or 0, self._digests, self)
 
     def _tell(self, infills: Population | None, **kwargs: Any) -> Any:
         self._require_setup("tell")
@@ -203,13 +213,12 @@ class SurrogateRun(Checkpointed):
             return super()._tell(None, **kwargs)
         self._plan(len(infills) * (self.n_gen is None))
         self.judge(infills)
-        is_step = bool(self.n_gen) and bool(np.any(table.batches == self.n_gen))
-        if is_step and asked is not None:
-            told = {each.get("_id") for each in infills}
-            table.drop_pending([each.get("_id") for each in asked if each.get("_id") not in told])
+        ids = np.array([-1 if each.get("_id") is None else each.get("_id") for each in infills])
+        is_step = bool(self.n_gen) and np.isin(ids, table.ids[table.batches == self.n_gen]).any()
+        if is_step and asked is not None:  # what is left out of a batch is dropped
+            table.drop_pending(np.setdiff1d(asked.get("_id"), ids))
             self._asked = None
-        entered = infills[np.array([each.get("entered") is not None for each in infills], bool)]
-        return self._after_entry(entered, is_step)
+        return self._after_entry(infills[np.isin(ids, table.ids)], bool(is_step))
 
     def _after_entry(self, infills: Population | None, is_step: bool) -> Any:
         """Take a step after new calls. Corrections and earlier data only outdate the result."""
@@ -227,20 +236,24 @@ class SurrogateRun(Checkpointed):
         self._advance(infills)
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
-        loop, plan = self._loop, self._plan()
-        if not loop.first_points:
-            with showing_progress("fitting and searching the models", self._is_verbose):
-                loop.fit(self.random_state)
-                least = max(1, plan.budget // _MOST_SEARCHES)
-                if loop.has_models and (
-                    not loop.fronts or loop.n_fitted >= loop.n_searched + least
-                ):
-                    n_calls = max(plan.batch_size, least) if self._room() > 0 else 0
-                    loop.search(self.random_state, self._progress, n_calls)
+        loop = self._loop
+        self._update_models()
         if loop.fronts is None:
-            self.pop = calls_as_population(loop, plan.batch_size)
+            self.pop = calls_as_population(loop, self._plan().batch_size)
         else:
             self.pop = as_population(loop.context, loop.fronts.predicted)
+
+    def _update_models(self) -> None:
+        """Fit them once the first calls are handed out, and search them if enough is new."""
+        loop, plan = self._loop, self._plan()
+        if loop.first_points:
+            return
+        with showing_progress("fitting and searching the models", self._is_verbose):
+            loop.fit(self.random_state)
+            least = max(1, plan.budget // _MOST_SEARCHES)
+            if loop.has_models and (not loop.fronts or loop.n_fitted >= loop.n_searched + least):
+                n_calls = max(plan.batch_size, least) if self.calls_left >= 1 else 0
+                loop.search(self.random_state, self._progress, n_calls)
 
     def _choose_optimum(self) -> None:
         loop = self._loop
@@ -255,57 +268,10 @@ class SurrogateRun(Checkpointed):
         with showing_progress("the final search", self._is_verbose):
             loop.fit(self.random_state)
             if not loop.has_models:
+                if len(loop.table) < MIN_CALLS:
+                    warn(f"{len(loop.table)} calls are too few for any model", PoorResultWarning)
                 self.opt = Population()
                 return
             if loop.fronts is None or loop.n_searched < loop.n_fitted:
                 loop.search(self.random_state, 1.0, 0)
             self.pop = self.opt = final_population(loop, self.pop_size, self.random_state)
-
-    # Calls on an executor.
-
-    def run(self) -> Any:
-        if self.executor is None:
-            return super().run()
-        self._keep_workers_busy(until_the_end=True)
-        return self.result()
-
-    def next(self) -> None:
-        if self.executor is not None:
-            self._keep_workers_busy(until_the_end=False)
-            return
-        if self._lost_executor:
-            self._lost_executor = False
-            with self.keeping_warnings():
-                warn(
-                    "a pickle does not hold its executor, so the calls are now made one batch at a "
-                    "time in this process; set algorithm.executor to go on as before"
-                )
-        super().next()
-
-    def _keep_workers_busy(self, until_the_end: bool) -> None:
-        """A generation is `batch_size` finished calls. Others go on while the models are fitted."""
-        assert self.batch_size is not None
-        self._initialize()
-        self._count_generation()
-        self._limit_calls()
-        self._asked, loop, size, n_ended = None, self._loop, self.batch_size, 0
-        calls = RunningCalls(loop, self.executor, lambda: self.n_gen, self.run_name)
-        with self.keeping_warnings():
-            with calls:
-                is_open = self.has_next()
-                while True:
-                    if is_open:
-                        if (n := min(size - len(loop.table.pending), self._room())) > 0:
-                            self._plan_calls(n)
-                        calls.start_pending(size)
-                    if len(calls) == 0:
-                        break
-                    if is_open and n_ended >= size and self._room() > 0:
-                        n_ended -= size
-                        self._after_entry(None, is_step=True)
-                    is_open = is_open and until_the_end and self.has_next()
-                    n_ended += calls.collect()
-            if n_ended or self.has_next():
-                if until_the_end or n_ended == 0:
-                    self.termination.terminate()
-                self._after_entry(None, is_step=True)
