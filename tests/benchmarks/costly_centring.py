@@ -47,17 +47,23 @@ def band_pass_q(seed):
 
 
 def lc_unit(seed):
-    return 2 * stats.qmc.Sobol(3, seed=seed).random(2**17) - 1
+    return 2 * stats.qmc.Sobol(3, seed=seed).random(2**16) - 1
 
 
 @kept
 def lc_least_cost():
     """By SLSQP on the 99% quantile of many builds, from the worst-case optimum."""
-    unit = lc_unit(0)
-    limit = {"type": "ineq", "fun": lambda x: -np.quantile(centring_cases.lc_excess(x, unit), 0.99)}
-    start, steps = np.array([2.0, 2.0, 0.9, 0.1, 0.1, 0.08]), {"eps": 2e-3, "maxiter": 40}
+    unit, start = lc_unit(0), np.array([2.0, 2.0, 0.9, 0.1, 0.1, 0.08])
     found = optimize.minimize(
-        lambda x: (1 / x[3:]).sum() / 30, start, method="SLSQP", constraints=limit, options=steps
+        lambda x: (1 / (x * start)[3:]).sum() / 30,
+        np.ones(6),
+        method="SLSQP",
+        bounds=[(0.9, 1.1)] * 3 + [(1, 1.6)] * 3,
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: -np.quantile(centring_cases.lc_excess(x * start, unit), 0.99),
+        },
+        options={"eps": 2e-3, "maxiter": 25, "ftol": 1e-4},
     )
     return 30 * found.fun
 

@@ -89,26 +89,28 @@ class FinalSearch:
 
     def _under_failing_share(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
         """A search on few samples and linear responses makes a short list, and many decide."""
-        inputs, allowed = self._context.inputs, self._asked.allowed_share or 1e-9
-        n_samples = int(np.clip(_FAILING_SAMPLES / allowed, _SHARE_SAMPLES, _FEWEST_DECIDING))
+        evolution, allowed = self._evolution, self._asked.allowed_share or 1e-9
+        n_samples = np.clip(_FAILING_SAMPLES / allowed, _SHARE_SAMPLES, _FEWEST_DECIDING)
         score = self._score(self._sobol(n_samples), best, may_expand=True)
-        _, best, seen = self._search(score, self._with_descents(score, starts))
+        starts = self._with_descents(score, starts)
+        pop, best, seen = self._search(score, starts, _GENERATIONS // 2)
         if self._context.space.catalogues:  # runners-up, since no descent mends a near miss
-            best = Scored.join(best, self._evolution.survivors(seen, 4 * len(best.X) + 20))
-        X = np.unique(best.X, axis=0)
-        n_samples = np.clip(
-            _SHARE_BUILDS / len(X) / inputs.n_corners, _FEWEST_DECIDING, _MOST_DECIDING
-        )
-        score = self._score(self._sobol(n_samples), best, strictness=_SHARE_FRACTION)
-        best = score(X)
-        if self._context.space.catalogues:
-            best = self._evolution.survivors(best, len(self._evolution.front(best).X) + 4)
-        best = self._evolution.front(self._polish(score, best))
-        best = self._evolution.survivors(best, self._size)
+            best = Scored.join(best, evolution.survivors(seen, 4 * len(best.X) + 20))
+        elif self._asked.mvar:
+            best = self._polish(score, best)
+        X, n_corners = np.unique(best.X, axis=0), self._context.inputs.n_corners
+        n_samples = np.clip(_SHARE_BUILDS / len(X) / n_corners, _FEWEST_DECIDING, _MOST_DECIDING)
+        if self._asked.mvar:  # bounds move in steps, which a polish on few designs cannot follow
+            score = self._score(self._sobol(_FEWEST_DECIDING), best, strictness=_SHARE_FRACTION)
+            best = self._search(score, np.vstack([X, pop, starts]), _GENERATIONS // 2)[1]
+        else:
+            score = self._score(self._sobol(n_samples), best, strictness=_SHARE_FRACTION)
+            best = score(X)
+            if self._context.space.catalogues:
+                best = evolution.survivors(best, len(evolution.front(best).X) + 4)
+            best = evolution.survivors(evolution.front(self._polish(score, best)), self._size)
         self._refresh_targets(best)
-        n_fresh = np.clip(
-            4 * _SHARE_BUILDS / len(best.X) / inputs.n_corners, 4096, 4 * _MOST_DECIDING
-        )
+        n_fresh = np.clip(4 * _SHARE_BUILDS / len(best.X) / n_corners, 4096, 4 * _MOST_DECIDING)
         return best, Builds.draw(self._posterior, best.X, 2 ** int(np.log2(n_fresh)), self._rng)
 
     def _sobol(self, n_samples: float) -> Draws:
@@ -147,13 +149,13 @@ class FinalSearch:
             best = polish(score.groups, self._space, best, extent, _FINE_MOVE_LIMIT)
         return best
 
-    def _search(self, score: RobustScore, X: np.ndarray) -> tuple[np.ndarray, Scored, Scored]:
+    def _search(self, score: RobustScore, X: np.ndarray, n_gen: int = _GENERATIONS) -> tuple[np.ndarray, Scored, Scored]:
         """The last population, designs spread along its front, and all that were seen late."""
         evolution, moves = (
             self._evolution,
             self._context.catalogue_moves(self._posterior, self._rng),
         )
-        pop, seen = evolution.run(score, X, max(self._size, _LEAST_POP_SIZE), _GENERATIONS, moves)
+        pop, seen = evolution.run(score, X, max(self._size, _LEAST_POP_SIZE), n_gen, moves)
         if pop.F.shape[1] != 2:
             return pop.X, evolution.survivors(evolution.front(pop), self._size), seen
         front = evolution.front(seen)
