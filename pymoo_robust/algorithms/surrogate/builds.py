@@ -6,6 +6,7 @@ from pymoo_robust.algorithms.surrogate.posterior import Caution, Posterior
 
 _CHUNK_VALUES = 400_000  # points × (inputs + outputs) at a time, which stay in the cache
 _LINEAR_ERROR = 0.1  # of a response's scatter; it changes a yield by under a point
+_NEGLIGIBLE = 1e-4  # a scatter, on the scale on which the calls have a deviation of 1
 
 
 class BuildSampler:
@@ -46,8 +47,9 @@ class BuildSampler:
         U = self._encoding.features(self._encoding.builds(X, self._moves[:, :64]))
         exact = self._posterior.latent(U).reshape(len(X), -1, self._posterior.n_latent)
         errors = (self._expanded(X, U) - exact)[..., :-1]
-        scatter = exact[..., :-1].std(axis=1) + 1e-12
-        return bool(np.median(errors.std(axis=1) / scatter, axis=0).max() < _LINEAR_ERROR)
+        scatter = exact[..., :-1].std(axis=1) + _NEGLIGIBLE
+        shares = np.sqrt(np.mean(errors**2, axis=1)) / scatter
+        return bool(np.median(shares, axis=0).max() < _LINEAR_ERROR)
 
     def _values(self, groups: np.ndarray, errors: np.ndarray | None) -> np.ndarray:
         n, k, n_var = groups.shape

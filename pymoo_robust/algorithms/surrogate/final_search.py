@@ -10,7 +10,7 @@ from pymoo_robust.algorithms.surrogate.failure_targets import INTERVAL_REACH, Fa
 from pymoo_robust.algorithms.surrogate.fronts import TRADE_OFF, Fronts, descents, in_order
 from pymoo_robust.algorithms.surrogate.linear_programming import polish
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
-from pymoo_robust.algorithms.surrogate.score import RobustScore
+from pymoo_robust.algorithms.surrogate.score import RobustScore, with_slopes_of
 from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.stencils import stencil
 
@@ -19,7 +19,8 @@ _TRADE_OFF = 0.001  # the result may hold what the calls would not pay for
 _OBJECTIVE_CAUTION, _CONSTRAINT_CAUTION = 1.0, INTERVAL_REACH
 _LEAST_POP_SIZE, _GENERATIONS, _DESCENTS = 50, 60, 24
 _FEWEST_SAMPLES, _MOST_SAMPLES, _CHECK_SAMPLES = 24, 4096, 256
-_DOUBLINGS = 3
+_ROUNDS, _GROWTH = 4, 16  # at most, in which the samples grow at most so many times
+_SLOPE_SAMPLES = 2  # where the responses are nearly linear, every build has the same slopes
 _FEW_DESIGNS, _FINE_MOVE_LIMIT = 5, 0.004  # so few can afford a second polish, with short steps
 _SAFE = 0.8  # of the shortfall that is still accepted, which leaves room for chance
 _REFERENCE_DESIGNS, _REFERENCE_EFFORT = 8, 3
@@ -59,14 +60,18 @@ class FinalSearch:
         return self._under_failing_share(fronts.predicted, starts)
 
     def _under_own_measures(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
-        context, targets = self._context, self.targets
-        # A constraint's worst case starts with the fewest samples, which double if they are short.
+        context, targets, rng = self._context, self.targets, self._rng
+        # A constraint's worst case starts with the fewest samples, which grow if they are short.
         useful = 4 * self._asked.useful_samples(with_worst_case=False)
         n_samples = min(max(_FEWEST_SAMPLES, useful), _MOST_SAMPLES)
-        for done in range(_DOUBLINGS + 1):
+        n_fresh, most = (
+            max(_CHECK_SAMPLES, 1 << (4 * n_samples - 1).bit_length()),
+            _GROWTH * n_samples,
+        )
+        for done in range(_ROUNDS):
             self._refresh_targets(best)
             score = self._score(
-                stencil(context.inputs, n_samples, self._rng), best, targets=targets
+                stencil(context.inputs, n_samples, rng), best, True, targets=targets
             )
             if done == 0:
                 starts = self._with_descents(score, starts)
@@ -76,15 +81,14 @@ class FinalSearch:
                 starts, best, _ = self._search(score, np.vstack([starts, best.X]))
                 best = self._polish(score, best)
             best = self._evolution.front(best)
-            n_fresh = max(_CHECK_SAMPLES, 1 << (4 * n_samples - 1).bit_length())
-            builds = Builds.draw(self._posterior, best.X, n_fresh, self._rng)
+            builds = Builds.draw(self._posterior, best.X, n_fresh, rng)
             # Where several limits meet, a few shared builds leave gaps that add up.
-            is_short = np.mean(builds.shortfalls(context) > _SAFE) > FEW / 2
-            doubles = is_short and 2 * n_samples <= _MOST_SAMPLES
+            short = np.quantile(builds.shortfalls(context), 1 - FEW / 2) / _SAFE
+            grown = min(n_samples * 2 ** int(np.ceil(np.log2(max(short, 1)))), most, _MOST_SAMPLES)
             # The first search moves the designs away from where their worst points were found.
-            if best.cv.any() or not (doubles or (targets and done == 0)):
+            if best.cv.any() or not (grown > n_samples or (targets and done == 0)):
                 break
-            n_samples *= 2 if doubles else 1
+            n_samples = grown
         return best, builds
 
     def _under_failing_share(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
@@ -144,12 +148,18 @@ class FinalSearch:
 
     def _polish(self, score: RobustScore, best: Scored) -> Scored:
         extent = self._evolution.extent(best.F)
-        best = polish(score.groups, self._space, best, extent)
+        groups = score.groups
+        if score.is_linear and self._asked.allowed_share is None and not self.targets:
+            draws = stencil(self._context.inputs, _SLOPE_SAMPLES, self._rng)
+            groups = with_slopes_of(score, self._score(draws, best))
+        best = polish(groups, self._space, best, extent)
         if len(best.X) <= _FEW_DESIGNS:
-            best = polish(score.groups, self._space, best, extent, _FINE_MOVE_LIMIT)
+            best = polish(groups, self._space, best, extent, _FINE_MOVE_LIMIT)
         return best
 
-    def _search(self, score: RobustScore, X: np.ndarray, n_gen: int = _GENERATIONS) -> tuple[np.ndarray, Scored, Scored]:
+    def _search(
+        self, score: RobustScore, X: np.ndarray, n_gen: int = _GENERATIONS
+    ) -> tuple[np.ndarray, Scored, Scored]:
         """The last population, designs spread along its front, and all that were seen late."""
         evolution, moves = (
             self._evolution,

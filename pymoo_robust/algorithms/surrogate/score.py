@@ -21,7 +21,7 @@ _TIE_BREAK = 1e-3  # of the margin, in the failing share; it still guides where 
 _SAFE_MARGIN = -2.0  # beyond it, a design gains nothing on the other objectives' account
 _LEAST_YIELD = 0.01  # a design of which next to no build passes is no design
 _LEAST_DIRECTION = 1e-3
-_MANY_BUILDS = 64  # from here on, it pays to expand the responses about each design
+_MANY_VALUES = 180  # builds × responses of a design, from which it pays to expand them
 _FAR = 1e100
 
 
@@ -57,8 +57,8 @@ class RobustScore:
         inputs, typical = posterior.encoding.inputs, typical[:8, : self._n_var]
         moves = np.hstack([draws.moves, extra_moves[None]])
         plain = BuildSampler(posterior, moves, 0.0)
-        is_many = may_expand and self._n_samples * inputs.n_corners >= _MANY_BUILDS
-        self.is_linear = is_many and plain.is_nearly_linear(typical)
+        is_many = self._n_samples * inputs.n_corners * (posterior.n_latent - 1) >= _MANY_VALUES
+        self.is_linear = may_expand and is_many and plain.is_nearly_linear(typical)
         self._sample = BuildSampler(posterior, moves, caution, self.is_linear)
         if requirements.allowed_share is not None:
             G = plain(typical[:, None])[:, : self._n_samples, posterior.limits]
@@ -142,6 +142,22 @@ class RobustScore:
         is_short = np.average(passes, axis=1, weights=self._weights) < alpha + 1e-9
         passes |= (is_infeasible | is_short)[:, None]  # which would have no bounds at all
         return joint_bounds(F, passes, alpha, rays, weights=self._weights)[:, 0]
+
+
+def with_slopes_of(score: RobustScore, cheap: RobustScore) -> Callable[[np.ndarray], Scored]:
+    """Like `score.groups`, but the differences within a group come from fewer samples."""
+
+    def groups(groups: np.ndarray) -> Scored:
+        n, k, _ = groups.shape
+        exact = score(groups[:, 0]).take(np.arange(n).repeat(k))
+        if k == 1:
+            return exact
+        rough = cheap.groups(groups)
+        first = rough.take(np.arange(n).repeat(k) * k)
+        F, excess = rough.F - first.F, rough.excess - first.excess
+        return exact._replace(F=exact.F + F, excess=exact.excess + excess)
+
+    return groups
 
 
 def directions_in(X: np.ndarray, requirements: Requirements) -> np.ndarray:
