@@ -101,6 +101,7 @@ def _in_order(columns: list[np.ndarray], weights: np.ndarray) -> Iterator[int]:
         if codes.max() >= FEW_VALUES
     ]
     yield from _in_turns([*_outlying(numbers), _in_turns(rare), pairs(), *others])
+    yield 0  # for a table whose rows are all alike
 
 
 def _groups(codes: np.ndarray) -> list[np.ndarray]:

@@ -79,3 +79,25 @@ def test_bad_arguments_are_refused():
         sensitivity(Fenced(), [0, 0], n_samples=1000)
     with pytest.raises(ValueError, match="nothing varies"):
         sensitivity(Fenced(), [0, 0], Uniform(radius=0))
+
+
+@pytest.mark.parametrize(
+    ("function", "total"),
+    [
+        (lambda X: (X / X.sum(axis=1, keepdims=True)).sum(axis=1), [0, 0, 0]),
+        (lambda X: (X / X.sum(axis=1, keepdims=True)).sum(axis=1) - 1, [0, 0, 0]),
+        (lambda X: 3.7e9 * X[:, 0] / X[:, 1] * X[:, 1] / X[:, 0], [0, 0, 0]),
+        (lambda X: 1e-200 * X[:, 0], [1, 0, 0]),
+        (lambda X: 1e9 + X[:, 1], [0, 1, 0]),
+        (lambda X: 1e-12 * (X[:, 2] > 3), [0, 0, 1]),
+        (lambda X: 1.0 * (X[:, 2] > 3), [0, 0, 1]),
+    ],
+    ids=["one", "zero", "large", "tiny scatter", "on a large value", "tiny step", "flag"],
+)
+def test_rounding_is_no_scatter_but_a_small_scatter_is(function, total):
+    class Output(Problem):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["F"] = function(X)
+
+    found = sensitivity(Output(n_var=3), [1, 2, 3], Normal(std=0.1))
+    assert found.total[0, 0] == pytest.approx(total, abs=0.02) and found.std.any() == any(total)
