@@ -1,9 +1,16 @@
-"""Measuring one design of a result in rounds, until its rates can be told from their targets."""
+"""Measuring one design of a result in rounds, until its rates can be told from their targets.
+
+The first round samples where the design's margins expect it to fail. Later rounds go to the limits
+that are still in doubt: one near its target gets a proposal fitted to its failures, and one that
+shows none gets wide points, which bound its rate (`Sample.convex_bound`). Stopping once the verdict
+is clear makes an interval a little less sure than 95%; the measurements give its coverage.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
+from scipy.stats import norm
 
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.reliability.clipping import hidden_by_clipping
@@ -14,8 +21,9 @@ from pymoo_robust.reliability.limit_state import LimitState, moves_at, normal_sp
 from pymoo_robust.reliability.margins import MAX_BETA, Margins
 from pymoo_robust.reliability.mixtures import GaussianComponent, Mixture
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns
-from pymoo_robust.reliability.tails import Rates
+from pymoo_robust.reliability.tails import Rates, Sample
 from pymoo_robust.reliability.verdict import TOLERANCE, UNDECIDED, verdict
+from pymoo_robust.uncertainty.rarity import RARE
 
 _SCALE = 4.0  # of the wide points; about 20 that hold vouch for 1e-3, and 45 for 1e-9
 _NEGLIGIBLE = 0.01  # of the likeliest limit's share of the samples, or of a target
@@ -89,15 +97,13 @@ class DesignCheck:
             if len(kept) == 0:
                 continue
             U = np.array([space.on_sphere(tightest, max(-ndtri(p), 0)) for p in chances[kept]])
-            U[:, dim] = ndtri(table.rows.centres[table.notable[kept]])
+            rows = table.notable[kept]
+            U[:, dim] = ndtri(table.rows.centres[rows])
             U = self.ranked.inverse(U)
-            if len(U := U[(limits(U)[:, self._references.columns] > 0).any(axis=1)]):
-                axis, along = np.eye(space.n_dims)[[dim]], np.array([_ROW_DEVIATION])
-                centres = np.where(space.smooth, U / 2, U)
-                rows = Mixture(
-                    (GaussianComponent(u, axis, along, 1.0) for u in centres), np.ones(len(U))
-                )
-                self._proposal = Mixture.blend([(2, self._proposal), (1, rows)])
+            fails = (limits(U)[:, self._references.columns] > 0).any(axis=1)
+            if fails.any():
+                found = self._around_rows(dim, U[fails], table.rows.weights[rows[fails]])
+                self._proposal = Mixture.blend([(2, self._proposal), (1, found)])
         self._n_calls += self._sampler.n_calls - before
 
     def draw(self, n_calls: int, rng: np.random.Generator) -> None:
@@ -111,7 +117,7 @@ class DesignCheck:
         sample, scaled = self._pool.sample(), self._pool.sample(_SCALE)
         rates = sample.rates()
         bounds = [sample.convex_bound(j, scaled, _SCALE) for j in range(len(rates.each))]
-        highs = np.minimum(rates.highs, bounds) * self._hidden + self.ranked.unseen_rates(sample)
+        highs = np.minimum(rates.highs, bounds) * self._hidden + self._unseen_rates(sample)
         self._rates = rates.with_highs(highs)
 
     @property
@@ -134,6 +140,24 @@ class DesignCheck:
 
     def _limits(self, n_calls: int) -> LimitState:
         return LimitState(self._sampler, self._design, n_calls, None, self.ranked, **self._kwargs)
+
+    def _around_rows(self, dim: int, U: np.ndarray, weights: np.ndarray) -> Mixture:
+        """For failing points U in rows of these weights: each row itself, and its neighbours."""
+        axis, centres = np.eye(U.shape[1])[[dim]], np.where(self._space.smooth, U / 2, U)
+        own = np.minimum(weights / norm.pdf(U[:, dim]) / 2, _ROW_DEVIATION)
+        components = [
+            GaussianComponent(centre, axis, np.array([along]), 1.0)
+            for centre, narrow in zip(centres, own, strict=True)
+            for along in (narrow, _ROW_DEVIATION)
+        ]
+        return Mixture(components, np.ones(len(components)))
+
+    def _unseen_rates(self, sample: Sample) -> Any:
+        """What rows that were not called may add. Without a ranking, all rare ones."""
+        if self.ranked.n_calls:
+            return self.ranked.unseen_rates(sample)
+        long = [table for table in self._space.tables.values() if len(table) > len(sample.U)]
+        return sum(table.rows.weights[table.rarity < RARE].sum() for table in long)
 
     def _expected(self, limit: int) -> Mixture:
         """Where a limit should fail, if the design is like its reference design."""

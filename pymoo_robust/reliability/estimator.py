@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymoo_robust.evaluation.estimators import CommonRandomNumbers, robust_values
+from pymoo_robust.evaluation.estimators import CommonRandomNumbers
 from pymoo_robust.evaluation.reduction import as_outputs
 from pymoo_robust.reliability.reference_designs import ReferenceDesigns
 from pymoo_robust.uncertainty.inputs import Draws
@@ -30,11 +30,11 @@ class ReliabilityEstimator(CommonRandomNumbers):
     def estimate(self, X: Any, rng: np.random.Generator, **kwargs: Any) -> dict[str, Any]:
         sampler, references = self.sampler, self.references
         to_begin = references.calls_to_begin(sampler)
-        with sampler.keeping(
-            len(X) * references.builds_per_design * sampler.calls_per_build + to_begin
-        ):
-            means = self.reduction.without_reliability(Mean())
-            values = robust_values(sampler, means, X, self.draws, guards=self.guards, **kwargs)[0]
+        n_builds = len(X) * references.builds_per_design
+        with sampler.keeping(n_builds * sampler.calls_per_build + to_begin):
+            values = self.values(
+                X, self.draws, self.reduction.without_reliability(Mean()), **kwargs
+            )
         sound = np.flatnonzero(~np.isnan(values[:, 0]))
         if len(sound):
             G = sampler.split(values)[1]

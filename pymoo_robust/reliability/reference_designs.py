@@ -137,10 +137,8 @@ class ReferenceDesigns:
         if n_calls < least:
             raise ValueError(f"{self.reliability!r} needs {least:,} calls here, got {n_calls:,}")
         wanted = _SAMPLES + 3 * len(self.targets) * (space.n_dims + 2)
-        to_rank, n_points = (
-            2 * sum(map(len, space.tables.values())),
-            n_calls // calls_for(sampler, 1),
-        )
+        n_points = n_calls // calls_for(sampler, 1)
+        to_rank = 2 * sum(map(len, space.tables.values()))  # all rows if they fit, or else some
         wanted += to_rank if wanted + to_rank <= n_points else min(to_rank, _SAMPLES)
         is_listed = sampler.inputs.is_exact(n_points)
         wanted = calls_for(sampler, sampler.inputs.n_rows(n_points) if is_listed else wanted)
