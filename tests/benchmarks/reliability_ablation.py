@@ -32,7 +32,7 @@ from tests.known_events import HELD_OUT, PUBLISHED, TUNING
 from tests.reliability_problems import EventProblem
 
 FIRST_SEED = 101
-FRONTS = [name for name in CASES if name not in ("Youn and Choi, Gumbel", "Short column")]
+FRONTS = list(CASES)[2:-1]  # the long table would take half as long as all the others
 
 
 def first_argument(first, *_):
@@ -124,7 +124,7 @@ def volume_ratio(ours, usual):
         for F, verdicts, ratios, _ in (ours, usual)
     ]
     own, other = (moocore.hypervolume(F, ref=1.1) if len(F) else 0.0 for F in sound)
-    return own / other
+    return own / other if other else np.nan
 
 
 def counts(runs):
@@ -140,6 +140,7 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--runs", type=int, default=2, help=f"seeds from {FIRST_SEED} on")
     parser.add_argument("--only", nargs="+", help="the heuristics to switch off; all by default")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=FRONTS, help="for the search")
     chosen = parser.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + chosen.runs)
     warnings.simplefilter("ignore")
@@ -159,12 +160,12 @@ def main():
             row(name, *estimates(changes, seeds))
     if "search" in chosen.parts:
         header("Switched off", "Volume", "Least volume", *columns)
-        names, usual = FRONTS[:-1], None  # the long table takes as long as half of the others
+        usual = None
         for name, changes in wanted(SEARCH).items():
-            runs = fronts(changes, seeds, names)
+            runs = fronts(changes, seeds, chosen.cases)
             usual = usual or runs
             volumes = list(map(volume_ratio, runs, usual))
-            row(name, f"{np.mean(volumes):.3f}", f"{min(volumes):.2f}", *counts(runs))
+            row(name, f"{np.nanmean(volumes):.3f}", f"{np.nanmin(volumes):.2f}", *counts(runs))
 
 
 if __name__ == "__main__":

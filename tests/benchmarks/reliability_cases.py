@@ -8,7 +8,7 @@ import pandas as pd
 from pymoo.core.problem import Problem
 from pymoo.problems import get_problem as pymoo_problem
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pymoo_robust import Normal, Reliability, Uncertainty, get_problem
 from tests.reliability_problems import counted_rates, deb_rates, weather_table
@@ -94,6 +94,23 @@ def _joint():
     return Case(problem, Reliability(p_fail=1e-4, joint=True), 60_000, rates)
 
 
+def _pocket():
+    """Beside its slope, a light design fails wherever five other inputs are all high."""
+    rate = 5e-4
+
+    def limits(X, **_):
+        is_high = (X[:, 2:] > 5 - ndtri(rate ** (1 / 5))).all(axis=1)
+        return np.where(is_high & (X[:, :2].sum(axis=1) < 4), 1, 2 - X[:, :2].sum(axis=1))
+
+    def rates(X):
+        slope, pocket = ndtr((np.array([2, 4])[:, None] - X[:, :2].sum(axis=1)) / (0.1 * np.sqrt(2)))
+        return (slope + rate * (pocket - slope))[:, None]
+
+    problem = Corner(limits, _scatter([0.1] * 2 + [1] * 5), n_var=7)
+    problem.xl[2:] = problem.xu[2:] = 5
+    return Case(problem, Reliability(p_fail=1e-4), 60_000, rates)
+
+
 def _ice():
     table = weather_table()
 
@@ -130,5 +147,6 @@ CASES = {
     "Joint": _joint,
     "NaN beyond a line": lambda: _line(lambda X, **_: np.where(X.sum(axis=1) < 0.8, np.nan, -1.0)),
     "Pass or fail": lambda: _line(lambda X, **_: np.where(X.sum(axis=1) < 0.8, 1.0, -1.0)),
+    "Hidden pocket": _pocket,
     "Five rows of ice": _ice,
 }
