@@ -7,14 +7,22 @@ from pymoo_robust.compat.paths import module_moved, upgrades
 from pymoo_robust.reliability.estimator import ReliabilityEstimator
 from pymoo_robust.reliability.mixtures import Mixture
 from pymoo_robust.reliability.ranked_rows import RankedRows
-from pymoo_robust.reliability.reference_designs import ReferenceDesigns
+from pymoo_robust.reliability.reference_designs import ReferenceDesigns, _Reference, _Survey
+
+
+class _Anchor:
+    """It also held the design itself, and whether a later refresh had kept it."""
+
+    def __new__(cls, X: Any, position: Any, margins: Any, is_old: bool = False) -> Any:
+        return _Reference(position, margins)
+
 
 module_moved("evaluation.anchored_samples", AnchoredSamples=ReliabilityEstimator)
 module_moved(
     "evaluation.anchors",
     Anchors=ReferenceDesigns,
-    _Anchor="reliability.reference_designs:_Reference",
-    _Spot="reliability.reference_designs:_Survey",
+    _Anchor=_Anchor,
+    _Spot=_Survey,
 )
 module_moved("evaluation.failure_rates", "reliability.failure_rates")
 module_moved("uncertainty.margins", "reliability.margins")

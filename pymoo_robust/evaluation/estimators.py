@@ -187,10 +187,6 @@ class CommonRandomNumbers(Estimator):
         self.draws, self.failure_probes = draws, draws.moves[0, :0]
 
     @property
-    def guards(self) -> np.ndarray:  # TRANSITION
-        return self.failure_probes
-
-    @property
     def builds_per_design(self) -> int:
         n_further = len(self.failure_probes) + len(self.counterexamples)
         return self.draws.n_samples + n_further + (self.sampler.problem.n_eq_constr > 0)
@@ -212,7 +208,12 @@ class CommonRandomNumbers(Estimator):
         sampler, n_further = self.sampler, len(self.counterexamples) * isinstance(draws, Draws)
         with sampler.keeping(len(X) * n_further * sampler.calls_per_build):
             values, _ = robust_values(
-                sampler, reduction or self.reduction, X, draws, guards=self.failure_probes, **kwargs
+                sampler,
+                reduction or self.reduction,
+                X,
+                draws,
+                failure_probes=self.failure_probes,
+                **kwargs,
             )
         if n_further:
             moves = Draws(np.array([self.counterexamples]))
@@ -234,7 +235,7 @@ def robust_values(
     draws: Draws | Fresh,
     *,
     with_nominal: bool = False,
-    guards: np.ndarray | None = None,
+    failure_probes: np.ndarray | None = None,
     **kwargs: Any,
 ) -> tuple[Any, Any]:
     """The measures of the designs' samples, (n, n_outputs), with NaN where any sample failed.
@@ -242,12 +243,12 @@ def robust_values(
     The second array holds the nominal values, if they were asked for or equalities needed them.
 
     Args:
-        guards: Further moves (n_guards, width) beside shared `draws`, which only must not fail.
+        failure_probes: Further moves (n, width) beside shared `draws`, which must not fail.
     """
     first = int(with_nominal or sampler.problem.n_eq_constr > 0)
     end, weights = first + sampler.n_samples(draws), sampler.weights(draws)
-    if guards is not None and isinstance(draws, Draws):
-        draws = Draws(np.hstack([draws.moves, guards[None]]))
+    if failure_probes is not None and isinstance(draws, Draws):
+        draws = Draws(np.hstack([draws.moves, failure_probes[None]]))
     parts, nominals = [], []
     for chunk in sampler.chunks(X, draws, with_nominal=bool(first), **kwargs):
         nominals.append(chunk[:, 0] + 0.0 if first else None)  # a view would keep the chunk

@@ -86,7 +86,7 @@ class DesignCheck:
         self._proposal = Mixture.blend([(1, self._proposal), (1, proposal)])
 
     def visit_notable_rows(self, n_calls: int) -> None:
-        """Call the notable rows that could break a target, and sample around those that fail."""
+        """Call the notable rows that could break a target, and sample around new failures."""
         before, limits = self._sampler.n_calls, self._limits(int(_NOTABLE_SHARE * n_calls))
         space, tightest = self._space, self._margins.worst()[self._betas.argmin()].u
         for dim, table in space.tables.items():
@@ -101,6 +101,7 @@ class DesignCheck:
             U[:, dim] = ndtri(table.rows.centres[rows])
             U = self.ranked.inverse(U)
             fails = (limits(U)[:, self._references.columns] > 0).any(axis=1)
+            fails &= ~self._proposal.faces(U)
             if fails.any():
                 found = self._around_rows(dim, U[fails], table.rows.weights[rows[fails]])
                 self._proposal = Mixture.blend([(2, self._proposal), (1, found)])

@@ -11,6 +11,7 @@ _CHUNK_VALUES = 2**17  # fits the processor's cache
 # Beyond a plane 3 or more deviations away, failures lie about 0.25 farther out and scatter by as
 # much. A wider deviation than that allows for a curved limit.
 _OVERSHOOT, _DEPTH = 0.25, 0.6
+_AS_FAR = 0.8  # of the way to a centre, which is about where its failures begin
 
 
 class GaussianComponent(NamedTuple):
@@ -80,6 +81,12 @@ class Mixture:
         """Equal shares of standard components."""
         components = list(map(GaussianComponent.round, centres))
         return cls(components, np.ones(len(components)))
+
+    def faces(self, U: np.ndarray) -> np.ndarray:
+        """Which points (n, n_dims) lie about as far out as a component, in its direction."""
+        centres = np.array([component.centre for component in self.components])
+        squares = (centres**2).sum(axis=1)
+        return ((_AS_FAR * squares < U @ centres.T) & (squares > 1)).any(axis=1)
 
     @property
     def n_dims(self) -> int:

@@ -1,8 +1,8 @@
 """The quantile shift: measuring one design, so that its `Margins` hold for its neighbours.
 
 The value at a limit's worst point (inverse FORM) is its (1 - pf) quantile to first order.
-Importance sampling measures the true quantile (Glynn, 1996), with the tangent plane as a control
-variate, and the difference becomes the shift. Carrying it over to other designs is our own step.
+Importance sampling measures the true quantile (Glynn, 1996), and the difference becomes the shift.
+We add a standard error to it, and carry it over to other designs.
 """
 
 from dataclasses import replace
@@ -39,7 +39,6 @@ _ACTIVE, _ACTIVE_SHARE = 0.4, 3  # and one with less than this gets so many time
 _NEGLIGIBLE = 1 / 30  # of the target
 _OUT_OF_REACH = 0.7  # of beta; a limit with such a reserve stays safe however its point turns
 # The shift.
-_MOST_CORRECTION = 2.0  # by the control variate; a larger one means that the plane was not sampled
 _MOST_DOUBT = 0.3  # the relative error of a rate that is added to it, at most
 _REGION_SHARE = 0.05  # of a limit's failures, from which a region gets a point of its own
 _N_HEAVIEST = 5  # points that must share a region's weight, so that no single one places it
@@ -207,15 +206,14 @@ def _shift_limit(
     tail = np.flatnonzero((values >= quantile) & np.isfinite(values))
     beta = -ndtri(rate)
     in_tail = values >= quantile
-    beyond, in_common, error = np.zeros(len(values), dtype=bool), 0.0, 1.0
+    beyond, in_common = np.zeros(len(values), dtype=bool), 0.0
     if worst.slope > 0:
-        # The sample errs alike on the plane through the worst point, whose rate is known.
+        # Even points measure a plane all but exactly, so only what departs from it is in doubt.
         beyond = sample.U @ space.direction(worst.u) > beta
         in_common = sample.mass[tail] @ beyond[tail] / max(sample.mass[tail].sum(), rate)
-        error = np.clip(sample.mass[beyond].sum() / rate, 1 / _MOST_CORRECTION, _MOST_CORRECTION)
     # A search seeks out the references that are lenient by chance, so each keeps a standard error.
     doubt = min(np.linalg.norm(sample.mass * (in_tail - in_common * beyond)) / rate, _MOST_DOUBT)
-    corrected = sample.quantile(values, rate * error**in_common * np.exp(-doubt))
+    corrected = sample.quantile(values, rate * np.exp(-doubt))
     quantile = corrected if np.isfinite(corrected) else quantile
     quantile -= worst.slope * (beta + ndtri(margins.pf[limit]))
 

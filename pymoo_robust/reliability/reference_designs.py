@@ -36,17 +36,13 @@ _MAX_NEW_REFERENCES = 12  # at one refresh; surveys cover the front between them
 _MAX_SURVEYS = 400  # that are remembered: a few populations
 _SURVEY_STEPS = 5  # of inverse FORM, from a neighbour's points
 _SAME_PLACE = 0.02  # of the variables' ranges; so near a design needs no reference of its own
-_OLD_DISTANCE = 2.0  # an old reference, which had fewer samples, counts as so much farther away
-_STRICTER = 0.3  # standard deviations, which is well beyond the error of a shift
 _SAMPLES = 1000  # that a reference should have, to give its rates to about 5%
 _MOST_CALLS = 12  # times what a reference should have; more would gain nothing
 
 
 class _Reference(NamedTuple):
-    X: Any  # the one design
     position: np.ndarray  # (n_var,), the design as numbers
     margins: Margins
-    is_old: bool = False
 
 
 class _Survey(NamedTuple):
@@ -144,10 +140,6 @@ class ReferenceDesigns:
         wanted = calls_for(sampler, sampler.inputs.n_rows(n_points) if is_listed else wanted)
         positions, end = self._space.to_numbers(X), sampler.n_calls + n_calls
         chosen = spread_out(self._space, positions, min(n_calls // wanted, _MAX_NEW_REFERENCES))
-        remote = self._remote(positions, chosen)
-        spare = n_calls - len(chosen) * (wanted if is_listed else least)
-        to_compare = min(spare, calls_for(sampler, len(remote) * self.builds_per_design))
-        end -= to_compare
         new: list[_Reference] = []
         joint, pf = self.reliability.joint, self.fraction * self.targets
         for done, row in enumerate(chosen):
@@ -160,37 +152,8 @@ class ReferenceDesigns:
             else:
                 start = self._start(sampler, X[[row]], new)
                 margins = measure_margins(limits, space, pf, joint, start, limits.n_points, rng)
-            new.append(_Reference(X[[row]], positions[row], margins))
+            new.append(_Reference(positions[row], margins))
         self._references, self._known = new, {}
-        end += to_compare
-        kept = [old for old in remote if self._is_stricter(sampler, old, end, kwargs)]
-        self._references, self._known = new + kept, {}
-
-    def _remote(self, positions: np.ndarray, chosen: list[int]) -> list[_Reference]:
-        """The references that no design is near. They remember why the search left them."""
-        gaps = distances(self._space, positions, positions[chosen])
-        reach = max(gaps.min(axis=1).max(), 2 * _SAME_PLACE)
-        return [
-            old._replace(is_old=True)
-            for old in self._references
-            if distances(self._space, old.position[None], positions).min() > reach
-        ][:_MAX_NEW_REFERENCES]
-
-    def _is_stricter(self, sampler: Sampler, old: _Reference, end: int, kwargs: dict) -> bool:
-        """Whether `old` knows of a danger that the present ones miss; True if calls are short.
-
-        Any other would only lend its errors, which draw the search to it if they are lenient.
-        """
-        (margins,) = self.nearest(old.X)
-        n_calls = calls_for(sampler, len(margins.U))
-        if sampler.n_calls + n_calls > end:
-            return True
-        values = LimitState(sampler, old.X[0], n_calls, self.columns, **kwargs)(margins.U)
-        if np.isinf(values).any():
-            return False
-        own = np.array([point.value for point in old.margins.worst()]) + old.margins.shifts
-        is_higher = own > margins.of(values[None])[0] + _STRICTER * old.margins.slopes
-        return bool(is_higher.any()) or len(old.margins.guards) > len(margins.guards)
 
     def survey(
         self, sampler: Sampler, X: Any, n_calls: int, rng: np.random.Generator, **kwargs: Any
@@ -251,9 +214,7 @@ class ReferenceDesigns:
         """What is known near each design; not for `is_exact`."""
         positions = self._space.to_numbers(X)
         gaps = distances(self._space, positions, np.array([a.position for a in self._references]))
-        references = (gaps * [_OLD_DISTANCE if a.is_old else 1 for a in self._references]).argmin(
-            axis=1
-        )
+        references = gaps.argmin(axis=1)
         surveys = np.full(len(X), -1)
         if self._surveys:
             to_surveys = distances(

@@ -24,7 +24,6 @@ from pymoo_robust.reliability import (
 )
 from pymoo_robust.reliability.margins import Margins
 from pymoo_robust.reliability.mixtures import Mixture
-from pymoo_robust.reliability.reference_designs import ReferenceDesigns
 from pymoo_robust.reliability.tails import Sample
 from tests.benchmarks.reliability_cases import CASES
 from tests.benchmarks.runs import header, row
@@ -32,7 +31,7 @@ from tests.known_events import HELD_OUT, PUBLISHED, TUNING
 from tests.reliability_problems import EventProblem
 
 FIRST_SEED = 101
-FRONTS = list(CASES)[2:-1]  # the long table would take half as long as all the others
+FRONTS = list(CASES)[2:-2]  # the pocket and the long table are measured by themselves
 
 
 def first_argument(first, *_):
@@ -61,12 +60,10 @@ ESTIMATE = {
 SEARCH = {
     "Nothing": [],
     "Quantile shift": [(quantile_shift, "_shift_limit", first_argument)],
-    "Its control variate": [(quantile_shift, "_MOST_CORRECTION", 1)],
     "Its standard error": [(quantile_shift, "_MOST_DOUBT", 0)],
     "Guards": [(quantile_shift, "_add_guards", first_argument)],
     "Shorter turn of inverse FORM": [(inverse_form, "_TURNS", np.array([1.0]))],
     "Surveys in the search": [(schedule, "_SURVEYS", ())],
-    "Old references": [(ReferenceDesigns, "_remote", lambda *_: [])],
     "Points of the last reference": [(Margins, "with_ways_of", first_argument)],
     "Mirrored points": [(estimator, "_FAR_TAIL", 0)],
     "Staying below the target": [(schedule.ReliabilitySchedule, "_fraction", lambda *_: 1.0)],

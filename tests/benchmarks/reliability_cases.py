@@ -103,7 +103,9 @@ def _pocket():
         return np.where(is_high & (X[:, :2].sum(axis=1) < 4), 1, 2 - X[:, :2].sum(axis=1))
 
     def rates(X):
-        slope, pocket = ndtr((np.array([2, 4])[:, None] - X[:, :2].sum(axis=1)) / (0.1 * np.sqrt(2)))
+        slope, pocket = ndtr(
+            (np.array([2, 4])[:, None] - X[:, :2].sum(axis=1)) / (0.1 * np.sqrt(2))
+        )
         return (slope + rate * (pocket - slope))[:, None]
 
     problem = Corner(limits, _scatter([0.1] * 2 + [1] * 5), n_var=7)

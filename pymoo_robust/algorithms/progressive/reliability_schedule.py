@@ -44,10 +44,6 @@ class ReliabilitySchedule:
         self._share_done = 0.0
         self._saved = 0.0  # calls
 
-    @property
-    def anchors(self) -> ReferenceDesigns:
-        return self.references
-
     def estimator(self, draws: Draws) -> ReliabilityEstimator:
         return ReliabilityEstimator(draws, self.references)
 
@@ -140,8 +136,6 @@ class ReliabilitySchedule:
             best, **check_designs(sampler, references, X, G, n_calls, rng, algorithm=algorithm)
         )
         return best
-
-    checked_designs = check_designs
 
 
 def _n_designs(algorithm: RobustNSGA2) -> int:
