@@ -3,8 +3,9 @@
 See Rubinstein and Kroese (2004), and Kurtz and Song (2013) for mixtures of normal distributions.
 Each round fits the proposal to the points that reach the highest level, until that level is failure
 itself. We depart from it in four ways. All rounds are pooled. The level is the highest that enough
-effective points reach, and not a fixed quantile. Every round also holds wide samples. And FORM's
-design points are blended in, since a fit cannot tell many regions apart in many dimensions.
+effective points reach, and not a fixed quantile. Every round also holds wide samples, and follows
+up their stray failures. And FORM's design points are blended in, since a fit cannot tell many
+regions apart in many dimensions.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from scipy.special import expit, logit
 
 from pymoo_robust.reliability.form import DesignPoints, Limits, find_design_points
 from pymoo_robust.reliability.importance_sampling import Pool, plain, wide
-from pymoo_robust.reliability.mixture_fit import fit_mixture, truncate_weights
+from pymoo_robust.reliability.mixture_fit import fit_mixture, fit_strays, truncate_weights
 from pymoo_robust.reliability.mixtures import Mixture
 from pymoo_robust.reliability.tails import RESOLUTION
 
@@ -27,9 +28,11 @@ _WIDE_SHARE = 0.15  # of each later round, which keeps looking for other regions
 _ELITE_SHARE, _MIN_ELITE, _MAX_ELITE = 0.12, 8, 150
 _COMMON = 0.3  # an event this likely is best sampled as it comes
 _FAILURES_SHARE = 0.35  # of a proposal, for the failing points that the elite's fit leaves out
+_STRAYS_SHARE, _FEW_STRAYS = 0.3, 5  # for failures found elsewhere; half of it for so few
 # FORM starts once the rounds have found failing points, and leaves calls to test what it finds.
 _FORM_AFTER, _FORM_SHARE = 0.4, 0.7
 _LEAST_TRUST, _MOST_TRUST = 0.05, 0.85  # in the design points; neither part may die out
+_BLIND_TRUST = 0.25  # the most, if their regions cover none of the failures seen
 _IDLE_SHARE = 0.2  # for a limit that shows no way to fail, beside 1 for one that does
 
 
@@ -82,8 +85,9 @@ def fit_level(pool: Pool, limit: int, threshold: float, n_new: float) -> LevelFi
 class _FormBlend:
     """Blends a limit's design points into its fit, as far as they foretell new failures better."""
 
-    def __init__(self, points: DesignPoints) -> None:
-        self._points, self._share = points, 0.5
+    def __init__(self, points: DesignPoints, covered: float = 1.0) -> None:
+        self._points, self._most = points, _BLIND_TRUST + (_MOST_TRUST - _BLIND_TRUST) * covered**2
+        self._share = min(0.5, self._most)
         self._fitted: Mixture | None = None
 
     def blend(self, fit: LevelFit) -> LevelFit:
@@ -101,7 +105,7 @@ class _FormBlend:
         weights, share = truncate_weights(np.log(mass), _MIN_ELITE), 0.5
         for _ in range(_MAX_ROUNDS):
             share = np.average(expit(odds + logit(share)), weights=weights)
-        self._share = float(np.clip((self._share + share) / 2, _LEAST_TRUST, _MOST_TRUST))
+        self._share = float(np.clip((self._share + share) / 2, _LEAST_TRUST, self._most))
 
 
 def find_proposal(
@@ -129,19 +133,34 @@ def find_proposal(
     for done in range(n_rounds + 1):
         fits = [fit_level(pool, j, 0, size / max(1, is_open.sum())) for j in range(len(is_open))]
         if done == int(_FORM_AFTER * n_rounds):
-            n_most = int(_FORM_SHARE * left)
-            points, n_spent = find_design_points(limits, ~smooth, pool.sample(), n_most)
-            left, blends = left - n_spent, list(map(_FormBlend, points))
+            sample, n_most = pool.sample(), int(_FORM_SHARE * left)
+            points, n_spent = find_design_points(limits, ~smooth, sample, n_most)
+            left, pairs = left - n_spent, zip(points, sample.values.T > 0, strict=True)
+            blends = [_FormBlend(own, own.covered_share(sample.U[fails])) for own, fails in pairs]
         fits = [each.blend(fit) for each, fit in zip(blends, fits, strict=True)]
         is_open = np.array([fit.reached > RESOLUTION for fit in fits])
-        proposal = _for_all_limits(fits, is_open)
         if done < n_rounds:
             n = left // (n_rounds - done)
-            draw_round(pool, limits, proposal, n, rng)
+            wider = [_follow_strays(pool, j, fit, rng) for j, fit in enumerate(fits)]
+            draw_round(pool, limits, _for_all_limits(wider, is_open), n, rng)
             left, (U, values, mass, _) = left - n, pool.sample()
             for each, fails in zip(blends, values[-n:].T > 0, strict=True):
                 each.learn(U[-n:][fails], mass[-n:][fails])
-    return proposal, fits
+    return _for_all_limits(fits, is_open), fits
+
+
+def _follow_strays(pool: Pool, limit: int, fit: LevelFit, rng: np.random.Generator) -> LevelFit:
+    """The fit, with components towards the failures that wide samples found elsewhere."""
+    sample, proposal = pool.sample(), fit.proposal
+    U = sample.U[sample.values[:, limit] > 0]
+    U = U[~proposal.faces(U)]
+    U = U[proposal.log_ratio(U) < wide(proposal.n_dims).log_ratio(U)] if len(U) else U
+    if len(U) == 0:
+        return fit
+    share = _STRAYS_SHARE * len(U) / (len(U) + _FEW_STRAYS)
+    return fit._replace(
+        proposal=Mixture.blend([(1 - share, proposal), (share, fit_strays(U, rng))])
+    )
 
 
 def _for_all_limits(fits: list[LevelFit], is_open: np.ndarray) -> Mixture:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtr
 
-from pymoo_robust.reliability.mixtures import GaussianComponent, Mixture
+from pymoo_robust.reliability.mixtures import TEMPERING, GaussianComponent, Mixture
 from pymoo_robust.reliability.tails import RESOLUTION, Sample
 
 # From points (n, n_dims) to values (n, n_limits), which fail above 0. They may be inf, not NaN.
@@ -84,8 +84,12 @@ class DesignPoints:
         """How many times as far out as the nearest region's edge points (n, n_dims) lie, (n,)."""
         return np.max([np.zeros(len(U)), *((w @ U.T).min(axis=0) for w in self._planes)], axis=0)
 
+    def covered_share(self, U: np.ndarray) -> float:
+        """That of the failing points U (n, n_dims) which lie in the known regions."""
+        return float(np.mean(self.depth(U) >= _AT_EDGE)) if len(U) else 1.0
+
     def proposal(self) -> Mixture:
-        return Mixture(map(GaussianComponent.beyond, self.U), self.rates)
+        return Mixture(map(GaussianComponent.beyond, self.U), self.rates**TEMPERING)
 
 
 def find_design_points(
@@ -123,22 +127,29 @@ def _follow_up(
     end = search.most
     n_audited = min(_N_AUDITED, len(U), (end - search.n_calls) // 10)
     search.allow(end - n_audited)
-    starts, n_idle, n_found = U, 0, 0
+    starts, audited, n_idle, n_found, n_at_audit = U, U, 0, 0, 1
     try:
         while n_idle < _PATIENCE + n_found // 3:
-            if len(starts := starts[points.depth(starts) < _AT_EDGE]) == 0:
+            if len(starts := starts[points.depth(starts) < _AT_EDGE]):
+                region, starts = search.find_region(limit, starts[0]), starts[1:]
+                is_found = region is not None and points.add(region, known_rate)
+                n_idle, n_found = 0 if is_found else n_idle + 1, n_found + is_found
+            elif n_found > n_at_audit and n_audited > 0:
+                starts, n_at_audit = _audit(search, limit, audited[-n_audited:], points), n_found
+                audited = np.roll(audited, n_audited, axis=0)
+            else:
                 break
-            region, starts = search.find_region(limit, starts[0]), starts[1:]
-            is_found = region is not None and points.add(region, known_rate)
-            n_idle, n_found = 0 if is_found else n_idle + 1, n_found + is_found
     except _OutOfCalls:
         if n_found > _PATIENCE and n_audited > 0:
-            # Drawn in to just short of the known regions, a point fails only in an unknown one.
             search.allow(end)
-            U = U[-n_audited:]
-            short = U * np.minimum(0.99 * _AT_EDGE / (points.depth(U) + 1e-9), 1)[:, None]
-            n_known = np.sum(search.values(short)[:, limit] <= 0)
+            n_known = n_audited - len(_audit(search, limit, audited[-n_audited:], points))
             points.allow_for(n_audited / max(n_known - 2 * np.sqrt(n_known), 1))
+
+
+def _audit(search: "_PlaneSearch", limit: int, U: np.ndarray, points: DesignPoints) -> np.ndarray:
+    """Failing points U, drawn in to just short of the known regions, where they still fail."""
+    short = U * np.minimum(0.99 * _AT_EDGE / (points.depth(U) + 1e-9), 1)[:, None]
+    return short[search.values(short)[:, limit] > 0]
 
 
 class _PlaneSearch:

@@ -8,7 +8,7 @@ weights are truncated first (Ionides, 2008), so that a few heavy points do not d
 
 import numpy as np
 
-from pymoo_robust.reliability.mixtures import GaussianComponent, Mixture
+from pymoo_robust.reliability.mixtures import TEMPERING, GaussianComponent, Mixture
 
 _MAX_REGIONS = 48  # more would slow every density; FORM finds those beyond
 _CONVEX_VARIANCE = 1.3  # no convex region has a variance above 1, so a larger one is split
@@ -16,6 +16,10 @@ _KEPT_WEIGHT = 0.999  # the other points would take time and change nothing
 _MIN_POINTS = 4  # effective ones, below which only a mean is fitted
 _NARROW = 0.8  # an axis with a deviation nearer to 1 is not worth keeping
 _OFF_CENTRE = 0.5  # standard deviations, from which the way outwards is an axis too
+_WIDENING = 1.15  # a proposal that is too narrow costs far more than one that is too wide
+# A few strays get components of their own, drawn a little towards the origin, on the coordinates
+# that are so many times their typical size.
+_MAX_SINGLES, _INWARDS, _NO_CHANCE = 12, 0.85, 1.8
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -52,9 +56,24 @@ def fit_mixture(U: np.ndarray, weights: np.ndarray) -> Mixture:
     n_needed = np.searchsorted(np.cumsum(weights[heaviest]), _KEPT_WEIGHT * weights.sum()) + 1
     U, weights = U[heaviest[:n_needed]], weights[heaviest[:n_needed]]
     return Mixture.blend(
-        (weights[members].sum(), _fit_region(U[members], weights[members]))
+        (weights[members].sum() ** TEMPERING, _fit_region(U[members], weights[members]))
         for members in split_into_regions(U, weights)
     )
+
+
+def fit_strays(U: np.ndarray, rng: np.random.Generator) -> Mixture:
+    """Standard components towards far-flung points U (n, n_dims), without their chance coordinates.
+
+    Weights cannot do this, since in many dimensions those of wide samples are all but 0.
+    """
+    scale = np.sqrt((U**2).mean(axis=1, keepdims=True))
+    centres = []
+    for members in split_into_regions(U / scale, np.ones(len(U))):
+        mean, noise = U[members].mean(axis=0), (scale[members] ** 2).mean() / len(members)
+        centres.append(np.where(mean**2 > 2 * noise, _INWARDS * mean, 0))
+    some = rng.permutation(len(U))[:_MAX_SINGLES]
+    singles = np.where(np.abs(U[some]) > _NO_CHANCE * scale[some], _INWARDS * U[some], 0)
+    return Mixture.blend((1, Mixture.around(part)) for part in (centres, singles))
 
 
 def _mean(U: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -102,6 +121,7 @@ def _fit_region(U: np.ndarray, weights: np.ndarray) -> Mixture:
     # The other axes share one deviation, which a few imagined points draw towards 1.
     n_rest, rest = n_dims - len(axes), max(n_dims * typical**2 - along @ along, 0)
     across = np.sqrt((rest * n + _MIN_POINTS) / (n_rest * n + _MIN_POINTS))
+    along, wider = _WIDENING * along, max(across, 1) * _WIDENING ** (max(n_rest, 1) ** -0.5)
     sharp = GaussianComponent(centre, axes, np.maximum(along, 1e-9), across)
-    broad = GaussianComponent(centre, axes, np.maximum(along, 1), max(across, 1))
+    broad = GaussianComponent(centre, axes, np.maximum(along, 1), wider)
     return Mixture([sharp, broad], [1, 1])

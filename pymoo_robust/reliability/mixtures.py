@@ -11,6 +11,7 @@ _CHUNK_VALUES = 2**17  # fits the processor's cache
 # Beyond a plane 3 or more deviations away, failures lie about 0.25 farther out and scatter by as
 # much. A wider deviation than that allows for a curved limit.
 _OVERSHOOT, _DEPTH = 0.25, 0.6
+TEMPERING = 0.7  # the power of a region's rate that is its share, so that small ones are not lost
 _AS_FAR = 0.8  # of the way to a centre, which is about where its failures begin
 
 

@@ -90,7 +90,9 @@ def test_thirty_measured_loads_cannot_vouch_for_one_in_ten_thousand():
 
 def test_they_can_vouch_for_one_in_ten_or_as_a_list_of_cases_or_through_a_distribution():
     assert solve(overload(), Uncertainty(parameters=LOADS), 0.1, 12_000).meets_target
-    assert solve(overload(), Uncertainty(parameters=LOADS, weights=np.ones(30)), 1e-4, 12_000).meets_target
+    assert solve(
+        overload(), Uncertainty(parameters=LOADS, weights=np.ones(30)), 1e-4, 12_000
+    ).meets_target
     mean, deviation = stats.norm.fit(LOADS["load"])
     res = solve(overload(), Uncertainty(parameters={"load": stats.norm(mean, deviation)}), 1e-4)
     assert res.meets_target and ndtr((mean - res.X[0]) / deviation) == pytest.approx(1e-4, rel=0.2)
