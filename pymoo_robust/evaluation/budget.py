@@ -159,7 +159,7 @@ def call_limit(termination: Termination, *, n_eval_is_calls: bool = True) -> flo
     """The number of calls at which `termination` is sure to stop a run; inf if there is none."""
     if type(termination) is MaximumGenerationTermination:  # asked several times a generation
         return math.inf
-    parts = list(_sufficient(termination))
+    parts = list(sufficient_criteria(termination))
     limits = [part.n for part in parts if isinstance(part, LimitOnCalls)]
     if n_eval_is_calls:
         limits += [p.n_max_evals for p in parts if isinstance(p, MaximumFunctionCallTermination)]
@@ -168,7 +168,7 @@ def call_limit(termination: Termination, *, n_eval_is_calls: bool = True) -> flo
 
 def generation_limit(termination: Termination) -> float:
     """The generation at which `termination` is sure to stop a run; inf if there is none."""
-    parts = _sufficient(termination)
+    parts = sufficient_criteria(termination)
     limits = [part.n_max_gen for part in parts if isinstance(part, MaximumGenerationTermination)]
     return min((limit for limit in limits if limit is not None), default=math.inf)
 
@@ -181,7 +181,7 @@ def evaluations_made(algorithm: Any) -> int:
     return evaluator.n_eval
 
 
-def _sufficient(termination: Termination) -> Iterator[Termination]:
+def sufficient_criteria(termination: Termination) -> Iterator[Termination]:
     """The criteria of which any one ends the run."""
     if isinstance(termination, TerminateIfAny | DefaultTermination):
         parts = termination.criteria
@@ -191,4 +191,4 @@ def _sufficient(termination: Termination) -> Iterator[Termination]:
         yield termination
         return
     for part in parts:
-        yield from _sufficient(part)
+        yield from sufficient_criteria(part)

@@ -110,7 +110,8 @@ class Dispatcher:
 
         A call has failed if the problem gives a reason, or no finite response at all. Its `values`
         are then NaN throughout; other missing values are NaN by themselves. `reasons` has a text
-        for exactly the failed calls, and `skipped` is never None.
+        for exactly the failed calls, and `skipped` is never None. Retries and reports are for the
+        calls that `count_as_failed`.
         """
         self.budget.require(len(points))
         answer = self._in_batches(points, 0, kwargs, keep_cells=True)
@@ -128,6 +129,10 @@ class Dispatcher:
         answer = answer._replace(others=by_call(answer.others, len(points)))
         answer = _keep_cells(answer, self._failed(answer, keep_cells=True))
         return answer._replace(skipped=mask_of(answer.skipped, len(points)))
+
+    def count_as_failed(self, answer: Answer) -> np.ndarray:
+        """The calls (n,) to retry and report. A plain problem says so by NaN in any output."""
+        return self._failed(answer, keep_cells=type(Outputs.of(self.problem)) is not Outputs)
 
     def report_failures(
         self, points: Points, failed: np.ndarray, reasons: Sequence[str | None] = ()
@@ -195,7 +200,7 @@ class Dispatcher:
             self._on_batch(len(points))
         self._report(points, answer, failed, kwargs.get("algorithm"))
         if keep_cells:
-            return _keep_cells(answer, failed)
+            return _keep_cells(answer, self._failed(answer, keep_cells))
         if failed.any():
             return answer._replace(values=anp.where(failed[:, None], np.nan, answer.values))
         return answer
@@ -205,7 +210,7 @@ class Dispatcher:
         n, answer = len(request.points), call_problem(self.problem, request)
         if answer.others:
             answer = answer._replace(others=by_call(answer.others, n) if keep_cells else {})
-        failed = self._failed(answer, keep_cells)
+        failed = self.count_as_failed(answer) if keep_cells else self._failed(answer, keep_cells)
         n_made = n if answer.skipped is None else n - np.count_nonzero(answer.skipped)
         self.budget.spend(n_made, np.count_nonzero(failed), n_made if request.attempt else 0)
         return answer, failed

@@ -59,7 +59,8 @@ class Calls:
         return len(self.X)
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} calls, of which {self._failed.sum():,} failed>"
+        has_no_objective = np.isnan(self.F).all(axis=1) & (self.responses is None)
+        return f"<{len(self):,} calls, of which {np.sum(self._failed | has_no_objective):,} failed>"
 
     @property
     def _failed(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymoo_robust.algorithms.surrogate.entry import enter_answer
 from pymoo_robust.algorithms.surrogate.loop import Loop
+from pymoo_robust.evaluation.answers import reasons_of
 from pymoo_robust.evaluation.calling import Answer
 from pymoo_robust.evaluation.failures import Retry
 from pymoo_robust.evaluation.workers import Workers
@@ -83,24 +84,24 @@ class RunningCalls:
         for key, raw in ended:
             point, earlier = self._point(key), self._running.pop(key)
             given = self._loop.context.encoding.for_problem(point)
-            answer = sampler.screen(given, raw)
+            answer, reason = sampler.screen(given, raw), reasons_of(raw)[0]
             assert answer.skipped is not None
-            reason, n_made = answer.reasons[0], int(not answer.skipped[0])
-            sampler.budget.spend(n_made, int(reason is not None), n_made * bool(earlier))
-            if earlier and reason is None:
+            has_failed, n_made = sampler.count_as_failed(answer)[0], int(not answer.skipped[0])
+            sampler.budget.spend(n_made, has_failed, n_made * bool(earlier))
+            if earlier and not has_failed:
                 sampler.failures.note_mended(earlier[-1:])
-            if may_retry and reason and self._is_worth_retrying(answer, earlier):
+            if may_retry and has_failed and self._is_worth_retrying(raw, earlier):
                 self._running[key] = [*earlier, reason]
                 self._submit(key)
                 continue
             enter_answer(self._loop, [key], point, answer, self._batch())
-            failures += [(given, reason)] if reason else []
+            failures += [(given, answer.reasons[0])] if has_failed else []
         for given, reason in failures:  # last, since it may raise
             sampler.report_failures(given, np.ones(1, dtype=bool), [reason])
 
     def _is_worth_retrying(self, answer: Answer, earlier: list[str | None]) -> bool:
-        sampler = self._sampler
-        is_repeat = bool(earlier) and sampler.failures.are_repeats(earlier[-1:], answer.reasons)[0]
+        sampler, reasons = self._sampler, reasons_of(answer)
+        is_repeat = bool(earlier) and sampler.failures.are_repeats(earlier[-1:], reasons)[0]
         is_repeatable = answer.repeatable is not None and answer.repeatable[0]
         has_room = sampler.budget.left >= len(self._loop.table.pending)  # this call is among them
         return len(earlier) < self._retry.times and has_room and not (is_repeat or is_repeatable)

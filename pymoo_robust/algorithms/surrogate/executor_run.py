@@ -15,8 +15,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 
 from pymoo_robust.algorithms.surrogate.executor import RunningCalls
 from pymoo_robust.algorithms.surrogate.run import SurrogateRun
-from pymoo_robust.evaluation.budget import _sufficient as sufficient_criteria
-from pymoo_robust.evaluation.budget import call_limit, generation_limit
+from pymoo_robust.evaluation.budget import call_limit, generation_limit, sufficient_criteria
 from pymoo_robust.notices import warn
 
 # Spare calls cannot bridge a step that lasts as long as this many calls. They would only spend the
