@@ -11,7 +11,7 @@ from pymoo.core.result import Result
 
 from pymoo_robust.plots.figure_arguments import chosen_objectives
 from pymoo_robust.plots.stated import Objective, Stated
-from pymoo_robust.plots.style import GREY, axes, colour, keep_in_figure, objective_labels
+from pymoo_robust.plots.style import GREY, axes, colour, keep_in_figure, literal, objective_labels
 from pymoo_robust.stats.digits import telling_digits
 
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -62,9 +62,13 @@ def plot_front(
     return ax
 
 
-def draw_front(ax: Axes, stated: Stated, columns: Sequence[int]) -> np.ndarray:
+def draw_front(
+    ax: Axes, stated: Stated, columns: Sequence[int], *, subscripts: bool = True
+) -> np.ndarray:
     """Draw those objectives, and give the points of each design in data units, (n, k, 2)."""
     found, labels = stated.objectives(), [*objective_labels(stated.outputs), "yield"]
+    if not subscripts:
+        labels = [literal(each.name) for each in found]
     shown, labels = [found[i] for i in columns], [labels[i] for i in columns]
     if len(shown) > 2:
         points, ends = _set_up_parallel(ax, shown, labels, stated.is_modelled)
