@@ -18,6 +18,7 @@ from pymoo_robust.space.space import Space
 
 _SBX_INDEX = 10  # wider than pymoo's 15, since a search has only a dozen generations
 _LOCAL_SHARE = 0.6  # of the children, whose parents are neighbours on the front
+_DIFFERENTIAL_SHARE = 0.5  # of the children; differences follow variables that must move together
 _STEP_EXPONENTS = (-2.7, -0.2)  # of ten, in ranges: from a tenth of a tolerance to most of the box
 _INFEASIBLE_SHARE = 0.3  # of the population at most
 
@@ -154,7 +155,7 @@ class Evolution:
         spread = np.where(u < 0.5, 2 * u, 1 / (2 - 2 * u)) ** (1 / (_SBX_INDEX + 1))
         crossed = (a + b + spread * np.sign(rng.random(a.shape) - 0.5) * (a - b)) / 2
         crossed = np.where(rng.random(a.shape) < 0.5, a, crossed)
-        differs = rng.random((size, 1)) < 0.5
+        differs = rng.random((size, 1)) < _DIFFERENTIAL_SHARE
         children = np.where(differs, a + rng.uniform(0.2, 0.9, (size, 1)) * (b - c), crossed)
         mutates = rng.random(a.shape) < np.where(differs, 0.3, 1) / space.n_var
         children = np.where(mutates, self._mutate(children), children)
