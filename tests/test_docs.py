@@ -9,8 +9,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from tests.simulators.installed import require
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MEASUREMENTS = sorted((ROOT / "docs" / "measurements").glob("*.md"))
 MODULES = ["pymoo_robust", *(f"pymoo_robust.{m}" for m in ("factors", "stats", "study", "plots"))]
 
 
@@ -20,6 +23,8 @@ def python_blocks(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
 def test_the_code_runs(page, tmp_path, monkeypatch):
+    if any('Program(["ngspice"' in block for block in python_blocks(page)):
+        require("ngspice")
     monkeypatch.chdir(tmp_path)
     script = types.ModuleType("__main__")  # so that pickle finds the page's classes
     monkeypatch.setitem(sys.modules, "__main__", script)
@@ -28,7 +33,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + MEASUREMENTS, ids=lambda p: f"{p.parent.name}/{p.name}")
 def test_links_and_benchmark_commands_lead_somewhere(page):
     text = page.read_text("utf-8")
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", text):
@@ -51,3 +56,8 @@ def test_every_public_name_has_an_example_and_is_in_the_reference(module):
 def test_the_readme_links_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_every_page_of_measurements_is_linked():
+    guides = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [page.name for page in MEASUREMENTS if f"measurements/{page.name}" not in guides] == []
