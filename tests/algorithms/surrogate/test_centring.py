@@ -38,14 +38,14 @@ def test_the_best_pair_of_parts_is_found_at_each_price():
         parameters={"drift": 0.0},
         formulas={"price": lambda tol: 1 / tol},
         minimize=["price"],
-        limits={"p": (13.3, 14.7)},
+        limits={"p": (12.6, 13.6)},
     )
     parts = Uniform(ratio={"a": "tol"}, multiplicative=True, boundary="extend")
     world = Uncertainty(parts, corners=[{"drift": -0.01}, {"drift": 0.01}])
     res = run(problem, perturbation=world, constraints=Yield())
 
     def exact(p, tol):
-        low, high = np.maximum(13.3 / 0.99 / p, 1 - tol), np.minimum(14.7 / 1.01 / p, 1 + tol)
+        low, high = np.maximum(12.6 / 0.99 / p, 1 - tol), np.minimum(13.6 / 1.01 / p, 1 + tol)
         return np.maximum(high - low, 0) / (2 * tol)
 
     products = np.prod(list(itertools.product(E12.values, repeat=2)), axis=1)

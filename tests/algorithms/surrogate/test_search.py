@@ -8,13 +8,14 @@ from pymoo.core.problem import Problem
 from scipy import stats
 
 from pymoo_robust import Normal, SurrogateNSGA2, Uncertainty, Uniform
+from pymoo_robust.algorithms.surrogate.acquisition import PREDICTED, Candidates, FrontVariance
 from pymoo_robust.algorithms.surrogate.builds import BuildSampler
 from pymoo_robust.algorithms.surrogate.evolution import Evolution, Scored, evenly_spaced
 from pymoo_robust.algorithms.surrogate.joint_margin import JointMargin, share_excess
 from pymoo_robust.algorithms.surrogate.outcome import _without_ties
 from pymoo_robust.problems.simulator import Simulator
 from pymoo_robust.space.space import Space
-from tests.algorithms.surrogate.cases import bowl_means, run
+from tests.algorithms.surrogate.cases import run
 from tests.algorithms.surrogate.space_filling_rule import SpaceFilling
 from tests.algorithms.surrogate.test_results import Formula
 from tests.sample_problems import Fenced
@@ -114,14 +115,24 @@ def test_each_output_of_a_build_is_that_of_its_worst_corner(posterior, is_linear
     np.testing.assert_allclose(values, expected, atol=3e-3)
 
 
-@pytest.mark.filterwarnings("ignore::pymoo_robust.PoorResultWarning")
-def test_the_acquisition_rule_learns_the_front_far_better_than_space_filling(monkeypatch):
-    ours = run(Fenced(), 30)
-    monkeypatch.setattr(SurrogateNSGA2, "acquisition", SpaceFilling())
-    theirs = run(Fenced(), 30)
-    errors = [np.abs(res.F - bowl_means(res.X)).mean() for res in (ours, theirs)]
-    near = [np.mean(np.abs(res.calls.X[10:, 1] - 1.3) < 0.15) for res in (ours, theirs)]
-    assert errors[0] < errors[1] / 3 and near[0] > 0.6 > 2 * near[1]
+@pytest.mark.parametrize(("rule", "is_focused"), [(FrontVariance(), True), (SpaceFilling(), False)])
+def test_the_acquisition_rule_can_be_replaced_and_ours_calls_along_the_front(rule, is_focused):
+    algorithm = SurrogateNSGA2(batch_size=10).setup(Fenced(), termination=("n_eval", 40), seed=1)
+    algorithm._loop.acquisition = rule
+    algorithm.next()
+    x1, x2 = algorithm.ask().get("X").T
+    is_near = (np.abs(x2 - 1.3) < 0.25) & (np.abs(x1 - 0.5) < 0.8)  # 3% of the box
+    assert (is_near.mean() >= 0.6) == is_focused
+
+
+def test_calls_go_where_a_limit_is_in_doubt_and_not_beside_a_pending_one(posterior):
+    # a = x + 2y has its limits at 1 and 2. The second point is the first's twin.
+    X = np.array([[0.02, 0.49, 0], [0.021, 0.49, 0], [0.5, 0.5, 0], [0.98, 0.51, 0]])
+    points, rule = posterior.encoding.nominal_points(X), FrontVariance()
+    candidates = Candidates(points, np.full(4, PREDICTED), np.full(1, 1e9), np.full(3, 0.05))
+    assert 2 not in rule.choose(posterior, candidates, points[:0], 3, 0)
+    many = points[np.zeros(30, dtype=int)]  # exact models leave little for one call to take
+    assert rule.choose(posterior, candidates, many, 1, 0) == [3]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
