@@ -24,7 +24,7 @@ _NEAR_FAILURE = 0.7  # of the builds, under a Reliability, lie near a worst poin
 _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' reach, or a rare row
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
-_FAILURE_WEIGHT, _FAILURE_TURN = 0.1, 3  # no model gets an edge right, so it would take every call
+_EDGE_WEIGHT, _EDGE_AIM, _EDGE_WIDTH = 1.0, -0.5, 4.0
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 
@@ -108,8 +108,6 @@ class FrontVariance:
         new[:] = weights.T[: len(noises)] ** 2
         # Every other call goes to the predicted front, or the optimistic one would take them all.
         new[turn % 2 == 1] *= np.where(candidates.sources == OPTIMISTIC, 1e-12, 1)
-        if posterior.failure:
-            new[turn % _FAILURE_TURN > 0, -1] = 0
         chosen = most_informative(np.array(covariances), np.array(noises), worth)
         return [row - n_pending for row in chosen if row >= n_pending][:n]
 
@@ -121,15 +119,21 @@ def _weights(
     points, Z, n_obj = candidates.points, posterior.latent(U), posterior.n_obj
     of_values, of_excess = posterior.changes(points, Z, errors)
     excess = posterior.excess(posterior.values(points, Z[:, None])[:, 0])
-    variances = (of_excess**2).sum(axis=1)
-    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2 + 1e-300))
-    nearness *= np.append(np.full(excess.shape[1] - 1, _CONSTRAINT_WEIGHT), _FAILURE_WEIGHT)
+    variances = (of_excess**2).sum(axis=1) + 1e-300
+    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
+    is_label = np.append(posterior.models.is_stepped, True)
+    is_edge = (of_excess[:, is_label] > 0).any(axis=(0, 1))
+    margins = (excess / np.sqrt(variances)).clip(-40, 40)
+    nearness = np.where(is_edge, _EDGE_WEIGHT * np.exp(-((margins - _EDGE_AIM) ** 2) / _EDGE_WIDTH), _CONSTRAINT_WEIGHT * nearness)
     harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * nearness[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
     weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
-    if posterior.failure:  # a call that fails teaches the responses nothing
-        weights[:, :-1] *= ndtr(-Z[:, -1:] / np.maximum(errors[:, -1:], 1e-9)) ** 2
+    # A call that fails teaches the responses nothing, and one under a penalty only the limits.
+    weights[:, :-1] *= ndtr(-margins[:, -1:]) ** 2
+    if posterior.models.has_penalties:
+        is_lost = np.setdiff1d(posterior.objective_responses, np.flatnonzero(of_excess.any(axis=(0, 2))))
+        weights[:, is_lost] *= ndtr(-margins).prod(axis=1, keepdims=True) ** 2
     return weights
 
 
