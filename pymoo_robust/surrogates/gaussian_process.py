@@ -12,10 +12,14 @@ from scipy.linalg import lapack
 from pymoo_robust.surrogates.covariance import JITTER, KernelSum
 from pymoo_robust.surrogates.hyperparameters import Hyperparameters, misfit
 from pymoo_robust.surrogates.observations import Observations
+from pymoo_robust.surrogates.warping import Warp
 
 
 class GaussianProcess:
     """Predicts at points U, (m, d), on the scale that its `warp` leads to.
+
+    Args:
+        warp: By default the hyperparameters place it among the observed values.
 
     Attributes:
         noise: The variance of what a call adds to the function. `std` and `covariance` omit it.
@@ -23,9 +27,11 @@ class GaussianProcess:
         cost: Minus the log of the evidence times the hyperparameters' prior. Less is better.
     """
 
-    def __init__(self, seen: Observations, hyperparameters: Hyperparameters) -> None:
+    def __init__(
+        self, seen: Observations, hyperparameters: Hyperparameters, warp: Warp | None = None
+    ) -> None:
         self.seen, self.hyperparameters = seen, hyperparameters
-        self.warp, self.noise = hyperparameters.warp(seen.y), hyperparameters.noise
+        self.warp, self.noise = warp or hyperparameters.warp(seen.y), hyperparameters.noise
         self._kernel = hyperparameters.kernel
         K = self._kernel(seen.U, seen.U)
         K.flat[:: len(K) + 1] += self.noise
@@ -33,6 +39,10 @@ class GaussianProcess:
         cost, self._weights = misfit(self._factor, self._targets, self.sites)
         log_slopes = np.log(self.warp.slope(seen.y[seen.sides == 0])).sum()
         self.cost = cost - log_slopes + hyperparameters.prior_cost(seen)
+
+    def given(self, seen: Observations) -> "GaussianProcess":
+        """The same prior with other observations. The warp stays, since a power law needs its own."""
+        return GaussianProcess(seen, self.hyperparameters, self.warp)
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self._sum(U)

@@ -71,9 +71,7 @@ def find_outliers(
 
     rows = known.rows if known else np.empty(0, dtype=int)
     training = before
-    judge = (
-        GaussianProcess(_without(seen, rows), before.process.hyperparameters) if known else plain
-    )
+    judge = before.process.given(_without(seen, rows)) if known else plain
     for _ in range(3):  # the largest outliers mask the others
         kept = np.delete(np.arange(len(seen)), rows)
         new = kept[_are_suspect(judge, spread) & is_far[kept]]

@@ -72,6 +72,11 @@ class Response:
         """The indices of the values that the model leaves out."""
         return self._outliers.rows if self._outliers else np.empty(0, dtype=int)
 
+    @property
+    def is_stuck(self) -> bool:
+        low, high = self.limits
+        return isinstance(self.model, Constant) and bool(((self._y < low) | (self._y > high)).any())
+
     def fit(
         self, U: np.ndarray, y: np.ndarray, rng: np.random.Generator, error: float, is_refuted: bool
     ) -> None:

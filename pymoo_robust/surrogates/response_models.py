@@ -114,6 +114,11 @@ class ResponseModels:
         return np.array([each.form.is_flag for each in self._responses], dtype=bool)
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether some response has had one value so far, and that breaks its limit."""
+        return any(each.is_stuck for each in self._responses)
+
+    @property
     def error(self) -> float | None:
         """The worst response's typical error of late, as a share of the spread of its values."""
         recent = [errors[~np.isnan(errors)][-RECENT_CALLS:] for errors in self._errors.T]

@@ -5,7 +5,7 @@ and Kucherenko, 2009), where the evidence agrees. Most responses of a large prob
 few inputs, and then cost as little as those of a small one.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -52,15 +52,17 @@ class Training:
         """
         last, n = self.process, len(seen)
         is_due = is_refuted or (n >= WARM_GROWTH * self.n_warm and error > WARM_ERROR)
-        if not is_due or (np.ptp(seen.y) == 0 and not seen.are_labels):
-            return Training(GaussianProcess(seen, last.hyperparameters), self.n_warm, self.n_cold)
+        if np.ptp(seen.y) == 0 and not seen.are_labels:
+            return Training(GaussianProcess(seen, last.hyperparameters))
+        if not is_due:
+            return Training(last.given(seen), self.n_warm, self.n_cold)
         is_cold = n >= COLD_GROWTH * self.n_cold and error > COLD_ERROR
         rows, found = _search_rows(seen.y, rng), []
         if self.n_warm:
             found.append(_search(seen, rows, last.hyperparameters, WARM_STEPS, last.warp))
             if len(rows) < n:
                 # A sample can miss a narrow feature, and hyperparameters that deny one go wild.
-                found.append(GaussianProcess(seen, last.hyperparameters))
+                found.append(last.given(seen))
         if is_cold:
             found.append(_search(seen, rows, Hyperparameters.first_guess(seen), COLD_STEPS))
             if not seen.are_labels and not (matter := _inputs_that_matter(found[-1])).all():
@@ -70,12 +72,18 @@ class Training:
         return Training(best, n, n if is_cold else self.n_cold)
 
     def state(self) -> dict[str, Any]:
-        counts = {"n_warm": self.n_warm, "n_cold": self.n_cold}
+        counts = {
+            "n_warm": self.n_warm,
+            "n_cold": self.n_cold,
+            "warp": list(astuple(self.process.warp)),
+        }
         return counts | {"hyperparameters": self.process.hyperparameters.state()}
 
     @classmethod
     def restore(cls, state: dict[str, Any], seen: Observations) -> "Training":
-        process = GaussianProcess(seen, Hyperparameters(**state["hyperparameters"]))
+        process = GaussianProcess(
+            seen, Hyperparameters(**state["hyperparameters"]), Warp(*state["warp"])
+        )
         return cls(process, state["n_warm"], state["n_cold"])
 
 

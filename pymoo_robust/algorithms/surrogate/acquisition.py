@@ -24,7 +24,8 @@ _NEAR_FAILURE = 0.7  # of the builds, under a Reliability, lie near a worst poin
 _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' reach, or a rare row
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
-_EDGE_WEIGHT, _EDGE_AIM, _EDGE_WIDTH = 1.0, -0.5, 4.0
+_EDGE_AIM, _EDGE_WIDTH = -0.5, 4.0
+_LEAST_GAIN, _MOST_GAIN = 0.01, 1.0
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 
@@ -93,6 +94,8 @@ class FrontVariance:
     ) -> list[int]:
         models, n_pending = posterior.models, len(pending)
         U = posterior.encoding.features(join_points(pending, candidates.points))
+        if models.is_stuck:  # the fronts then know no way towards a feasible design
+            return np.argsort(candidates.sources != SPREAD, kind="stable")[:n].tolist()
         covariances = [models.covariance(j, U) for j in range(posterior.n_latent - 1)]
         noises = list(models.noises)
         if posterior.failure:
@@ -118,23 +121,38 @@ def _weights(
     """What a unit of each latent value's error matters at each candidate, (n, n_latent)."""
     points, Z, n_obj = candidates.points, posterior.latent(U), posterior.n_obj
     of_values, of_excess = posterior.changes(points, Z, errors)
-    excess = posterior.excess(posterior.values(points, Z[:, None])[:, 0])
-    variances = (of_excess**2).sum(axis=1) + 1e-300
-    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
-    is_label = np.append(posterior.models.is_stepped, True)
-    is_edge = (of_excess[:, is_label] > 0).any(axis=(0, 1))
+    values = posterior.values(points, Z[:, None])[:, 0]
+    excess, variances = posterior.excess(values), (of_excess**2).sum(axis=1) + 1e-300
     margins = (excess / np.sqrt(variances)).clip(-40, 40)
-    nearness = np.where(is_edge, _EDGE_WEIGHT * np.exp(-((margins - _EDGE_AIM) ** 2) / _EDGE_WIDTH), _CONSTRAINT_WEIGHT * nearness)
-    harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * nearness[:, None]]
+    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
+    stakes = _CONSTRAINT_WEIGHT * nearness
+    is_edge = of_excess[:, np.append(posterior.models.is_stepped, True)].any(axis=(0, 1))
+    if is_edge.any():
+        gains = _gains(posterior, values[:, :n_obj], candidates.extent[:n_obj])
+        doubt = np.exp(-((margins - _EDGE_AIM) ** 2) / _EDGE_WIDTH) / np.sqrt(variances)
+        stakes[:, is_edge] = (gains[:, None] * doubt)[:, is_edge]
+    harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
     weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
     # A call that fails teaches the responses nothing, and one under a penalty only the limits.
     weights[:, :-1] *= ndtr(-margins[:, -1:]) ** 2
     if posterior.models.has_penalties:
-        is_lost = np.setdiff1d(posterior.objective_responses, np.flatnonzero(of_excess.any(axis=(0, 2))))
+        is_lost = np.setdiff1d(
+            posterior.objective_responses, np.flatnonzero(of_excess.any(axis=(0, 2)))
+        )
         weights[:, is_lost] *= ndtr(-margins).prod(axis=1, keepdims=True) ** 2
     return weights
+
+
+def _gains(posterior: Posterior, F: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """By what share of the front's `extent` each row of F would pass the feasible calls, (n,)."""
+    called = posterior.at_calls
+    feasible = called[(called[:, posterior.limits] <= 0).all(axis=1), : posterior.n_obj]
+    gains = (
+        ((feasible - F[:, None]) / extent).max(axis=2, initial=-np.inf).min(axis=1, initial=np.inf)
+    )
+    return np.nan_to_num(gains).clip(_LEAST_GAIN, _MOST_GAIN)
 
 
 def needed_corners(posterior: Posterior, points: Points, rng: np.random.Generator) -> np.ndarray:
