@@ -5,6 +5,10 @@ bound gives (Cox and John, 1997). Among them, calls go one by one to where the m
 variance is left, as in MacKay's (1992) active learning; a pending call takes variance away without
 a value. An objective weighs by the front's extent, and a constraint only where it may be active,
 as in the targeted design of Picheny et al. (2010).
+
+A flag, a failing region or a kinked limit is never known exactly, and would take every call. There
+a call weighs by the chance of a wrong sign, as in AK-MCS (Echard, Gayton and Lemaire, 2011), times
+what the front would gain if the call held. Unlike AK-MCS, we aim a little inside the edge.
 """
 
 from typing import NamedTuple, Protocol
@@ -24,8 +28,9 @@ _NEAR_FAILURE = 0.7  # of the builds, under a Reliability, lie near a worst poin
 _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' reach, or a rare row
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
-_EDGE_AIM, _EDGE_WIDTH = -0.5, 4.0
-_LEAST_GAIN, _MOST_GAIN = 0.01, 1.0
+_VAGUE = 0.01  # of a limit's spread; with a larger error, where its edge lies is the open question
+_EDGE_AIM, _EDGE_WIDTH = -0.5, 4.0  # deviations, and squared; a call that holds moves the front
+_LEAST_GAIN, _MOST_GAIN = 0.01, 1.0  # of the extent; an edge behind the front still needs checks
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 
@@ -110,7 +115,13 @@ class FrontVariance:
         new, turn = worth[n_pending:, :, n_pending:], n_made + np.arange(n)
         new[:] = weights.T[: len(noises)] ** 2
         # Every other call goes to the predicted front, or the optimistic one would take them all.
-        new[turn % 2 == 1] *= np.where(candidates.sources == OPTIMISTIC, 1e-12, 1)
+        # While no call is feasible, that front may lie in a dead end, and the whole space gets them.
+        rests = (
+            candidates.sources == OPTIMISTIC
+            if len(_feasible(posterior))
+            else candidates.sources != SPREAD
+        )
+        new[turn % 2 == 1] *= np.where(rests, 1e-12, 1)
         chosen = most_informative(np.array(covariances), np.array(noises), worth)
         return [row - n_pending for row in chosen if row >= n_pending][:n]
 
@@ -126,7 +137,7 @@ def _weights(
     margins = (excess / np.sqrt(variances)).clip(-40, 40)
     nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
     stakes = _CONSTRAINT_WEIGHT * nearness
-    is_edge = of_excess[:, np.append(posterior.models.is_stepped, True)].any(axis=(0, 1))
+    is_edge = np.median(variances, axis=0) > _VAGUE**2
     if is_edge.any():
         gains = _gains(posterior, values[:, :n_obj], candidates.extent[:n_obj])
         doubt = np.exp(-((margins - _EDGE_AIM) ** 2) / _EDGE_WIDTH) / np.sqrt(variances)
@@ -134,7 +145,8 @@ def _weights(
     harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
-    weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
+    if len(_feasible(posterior)):
+        weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
     # A call that fails teaches the responses nothing, and one under a penalty only the limits.
     weights[:, :-1] *= ndtr(-margins[:, -1:]) ** 2
     if posterior.models.has_penalties:
@@ -145,10 +157,15 @@ def _weights(
     return weights
 
 
+def _feasible(posterior: Posterior) -> np.ndarray:
+    """The objectives at the calls that hold every limit, (n, n_obj)."""
+    called = posterior.at_calls
+    return called[(called[:, posterior.limits] <= 0).all(axis=1), : posterior.n_obj]
+
+
 def _gains(posterior: Posterior, F: np.ndarray, extent: np.ndarray) -> np.ndarray:
     """By what share of the front's `extent` each row of F would pass the feasible calls, (n,)."""
-    called = posterior.at_calls
-    feasible = called[(called[:, posterior.limits] <= 0).all(axis=1), : posterior.n_obj]
+    feasible = _feasible(posterior)
     gains = (
         ((feasible - F[:, None]) / extent).max(axis=2, initial=-np.inf).min(axis=1, initial=np.inf)
     )
