@@ -29,8 +29,8 @@ _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' re
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
 _VAGUE = 0.01  # of a limit's spread; with a larger error, where its edge lies is the open question
-_EDGE_AIM, _EDGE_WIDTH = -1.0, 4.0  # deviations, and squared; a call that holds moves the front
-_LEAST_GAIN, _MOST_GAIN = 0.01, 0.1  # of the extent; an edge behind the front still needs checks
+_EDGE_AIM, _EDGE_WIDTH = -0.5, 4.0  # deviations, and squared; a call that holds moves the front
+_LEAST_GAIN, _MOST_GAIN = 0.01, 0.25  # of the extent; an edge behind the front still needs checks
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 

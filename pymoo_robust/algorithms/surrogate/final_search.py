@@ -55,9 +55,14 @@ class FinalSearch:
     def run(self, fronts: Fronts) -> tuple[Scored, Builds]:
         """The designs, and fresh samples of them."""
         starts = np.vstack([fronts.predicted.X, fronts.optimistic])
-        if self._asked.allowed_share is None:
+        if self._asked.allowed_share is not None:
+            return self._under_failing_share(fronts.predicted, starts)
+        best, builds = self._under_own_measures(fronts.predicted, starts)
+        if best.cv.all() and not (fronts.predicted.cv.all() or self.targets):
+            # A thin region with vague edges has no place that far inside; p_feasible tells so.
+            self._caution = np.minimum(self._caution, _OBJECTIVE_CAUTION)
             return self._under_own_measures(fronts.predicted, starts)
-        return self._under_failing_share(fronts.predicted, starts)
+        return best, builds
 
     def _under_own_measures(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
         context, targets, rng = self._context, self.targets, self._rng

@@ -43,6 +43,7 @@ class Posterior:
     Attributes:
         limits: The columns of values that must be at most 0: G, and the last.
         equalities: Those of H.
+        at_calls: The values at the calls, (n_calls, n_outputs + 1).
         spread: The interquartile range of each objective over the calls, (n_obj,).
         gains: By how much its best call beats its upper quartile.
         typical: The size of its median.
@@ -86,7 +87,7 @@ class Posterior:
             if k in self.limits
         }
 
-        at_calls = self.predict(called)
+        self.at_calls = at_calls = self.predict(called)
         at_calls = np.where(np.isfinite(at_calls), at_calls, 0)
         sizes = np.median(np.abs(at_calls), axis=0)
         sizes = np.where(sizes > 0, sizes, np.abs(at_calls).max(axis=0))
