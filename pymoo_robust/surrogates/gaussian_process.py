@@ -41,7 +41,7 @@ class GaussianProcess:
         self.cost = cost - log_slopes + hyperparameters.prior_cost(seen)
 
     def given(self, seen: Observations) -> "GaussianProcess":
-        """The same prior with other observations. The warp stays, since a power law needs its own."""
+        """The same prior with other observations. The warp stays, as a power law needs."""
         return GaussianProcess(seen, self.hyperparameters, self.warp)
 
     def mean(self, U: np.ndarray) -> np.ndarray:

@@ -114,6 +114,11 @@ class ResponseModels:
         return np.array([each.form.is_flag for each in self._responses], dtype=bool)
 
     @property
+    def is_cut(self) -> np.ndarray:
+        """Which responses are flags, or have a floor or ceiling, (r,)."""
+        return np.array([not each.form.is_smooth for each in self._responses], dtype=bool)
+
+    @property
     def is_stuck(self) -> bool:
         """Whether some response has had one value so far, and that breaks its limit."""
         return any(each.is_stuck for each in self._responses)

@@ -29,8 +29,10 @@ _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' re
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
 _VAGUE = 0.01  # of a limit's spread; with a larger error, where its edge lies is the open question
-_EDGE_AIM, _EDGE_WIDTH = -0.5, 4.0  # deviations, and squared; a call that holds moves the front
-_LEAST_GAIN, _MOST_GAIN = 0.01, 0.25  # of the extent; an edge behind the front still needs checks
+# The margin to aim at, in deviations, and the most gain that counts. Only a call that holds moves
+# the front. If it also tells by how much, calls further in and fewer long shots do better.
+_CUT_EDGE, _KINKED_EDGE = (-0.5, 1.0), (-1.0, 0.1)
+_LEAST_GAIN = 0.01  # of the extent; an edge behind the front still needs its checks
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 
@@ -115,7 +117,7 @@ class FrontVariance:
         new, turn = worth[n_pending:, :, n_pending:], n_made + np.arange(n)
         new[:] = weights.T[: len(noises)] ** 2
         # Every other call goes to the predicted front, or the optimistic one would take them all.
-        # While no call is feasible, that front may lie in a dead end, and the whole space gets them.
+        # While no call is feasible it may lie in a dead end, and the whole space gets those calls.
         rests = (
             candidates.sources == OPTIMISTIC
             if len(_feasible(posterior))
@@ -135,13 +137,11 @@ def _weights(
     values = posterior.values(points, Z[:, None])[:, 0]
     excess, variances = posterior.excess(values), (of_excess**2).sum(axis=1) + 1e-300
     margins = (excess / np.sqrt(variances)).clip(-40, 40)
-    nearness = np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
-    stakes = _CONSTRAINT_WEIGHT * nearness
-    is_edge = np.median(variances, axis=0) > _VAGUE**2
-    if is_edge.any():
-        gains = _gains(posterior, values[:, :n_obj], candidates.extent[:n_obj])
-        doubt = np.exp(-((margins - _EDGE_AIM) ** 2) / _EDGE_WIDTH) / np.sqrt(variances)
-        stakes[:, is_edge] = (gains[:, None] * doubt)[:, is_edge]
+    stakes = _CONSTRAINT_WEIGHT * np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
+    if (is_vague := np.median(variances, axis=0) > _VAGUE**2).any():
+        is_cut = of_excess[:, np.append(posterior.models.is_cut, True)].any(axis=(0, 1))
+        gains = front_gains(values[:, :n_obj], _feasible(posterior), candidates.extent[:n_obj])
+        stakes[:, is_vague] = (edge_worth(margins, gains, is_cut) / np.sqrt(variances))[:, is_vague]
     harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
@@ -163,13 +163,25 @@ def _feasible(posterior: Posterior) -> np.ndarray:
     return called[(called[:, posterior.limits] <= 0).all(axis=1), : posterior.n_obj]
 
 
-def _gains(posterior: Posterior, F: np.ndarray, extent: np.ndarray) -> np.ndarray:
-    """By what share of the front's `extent` each row of F would pass the feasible calls, (n,)."""
-    feasible = _feasible(posterior)
-    gains = (
-        ((feasible - F[:, None]) / extent).max(axis=2, initial=-np.inf).min(axis=1, initial=np.inf)
-    )
-    return np.nan_to_num(gains).clip(_LEAST_GAIN, _MOST_GAIN)
+def front_gains(F: np.ndarray, known: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """How far each row of F (n, n_obj) passes all `known` ones, in shares of `extent`, (n,).
+
+    This is the additive epsilon indicator; it is below 0 for a row that is dominated.
+    """
+    leads = ((known - F[:, None]) / extent).max(axis=2, initial=-np.inf)
+    return np.nan_to_num(leads.min(axis=1, initial=np.inf))
+
+
+def edge_worth(margins: np.ndarray, gains: np.ndarray, is_cut: np.ndarray) -> np.ndarray:
+    """What a call is worth to each vague limit, in shares of the front's extent, (n, n_limits).
+
+    Args:
+        margins: How many deviations each call is predicted to lie past each limit, (n, n_limits).
+        gains: Its `front_gains`, (n,).
+        is_cut: Which limits tell only that they hold, and not by how much, (n_limits,).
+    """
+    aims, most_gains = np.where(is_cut[:, None], _CUT_EDGE, _KINKED_EDGE).T
+    return gains[:, None].clip(_LEAST_GAIN, most_gains) * np.exp(-(((margins - aims) / 2) ** 2))
 
 
 def needed_corners(posterior: Posterior, points: Points, rng: np.random.Generator) -> np.ndarray:
