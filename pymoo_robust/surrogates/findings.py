@@ -36,13 +36,10 @@ def describe_response(response: Response, y: np.ndarray, marks: np.ndarray) -> l
 
 
 def describe_failures(failures: Failures | None) -> list[str]:
-    if failures is None:
+    if failures is None or failures.chance_rate == 0:
         return []
-    by_chance = f"{failures.chance_rate:.0%} of the calls"
-    if failures.region is None:
-        return [f"{by_chance} failed, which was taken as chance and closes no region"]
-    note = "calls were taken to fail in a region, which the designs avoid"
-    return [note + (f", and {by_chance} elsewhere by chance" if failures.chance_rate else "")]
+    which = "calls" if failures.region is None else "calls outside the failing region"
+    return [f"{failures.chance_rate:.0%} of the {which} failed, which was taken as chance"]
 
 
 def _list(values: np.ndarray, word: str) -> str:

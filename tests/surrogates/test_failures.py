@@ -26,9 +26,7 @@ def test_failures_by_chance_close_no_place(seed, rate):
     failed = np.random.default_rng(seed).permutation(100) < 100 * rate
     models = failing(CALLS, failed)
     assert models.failure is None and models.chance_rate == pytest.approx(rate)
-    assert models.notes == [
-        f"{rate:.0%} of the calls failed, which was taken as chance and closes no region"
-    ]
+    assert models.notes == [f"{rate:.0%} of the calls failed, which was taken as chance"]
 
 
 def test_chance_failures_beside_a_region_are_told_from_it():
