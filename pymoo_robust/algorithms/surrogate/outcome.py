@@ -119,7 +119,13 @@ def _without_ties(F: np.ndarray, stderr: np.ndarray, spread: np.ndarray) -> np.n
     errors = INTERVAL_REACH * np.hypot(stderr[:, None], stderr) / scale
     is_level = (losses <= np.minimum(errors, _TIE) + 1e-12).all(axis=2)
     gains = np.where(-losses > errors + 1e-12, -losses, 0).max(axis=2)
-    return ~(is_level & (gains > _WORTH * np.maximum(losses.max(axis=2), 0))).any(axis=0)
+    beats = is_level & (gains > _WORTH * np.maximum(losses.max(axis=2), 0))
+    # Only a design that stays may remove another, or a shallow front would go link by link.
+    is_kept, is_open = np.zeros(len(F), dtype=bool), np.ones(len(F), dtype=bool)
+    while (is_free := is_open & ~beats[is_open].any(axis=0)).any():
+        is_kept |= is_free
+        is_open &= ~is_free & ~beats[is_free].any(axis=0)
+    return is_kept | is_open
 
 
 def _warn_of_shortfalls(share: float) -> None:
