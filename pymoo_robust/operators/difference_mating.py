@@ -15,7 +15,7 @@ from pymoo.core.mixed import MixedVariableDuplicateElimination
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
-from pymoo_robust.operators.populations import column, population_of
+from pymoo_robust.operators.populations import column, constraint_violations, population_of
 from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
 
@@ -24,6 +24,7 @@ _MUTATIONS_AFTER_DIFFERENCE = 0.25  # in a child; most must stay on the sheet
 _STEPS = (0.003, 0.3)  # of a mutation, as shares of the range; drawn evenly on a log scale
 _FEW_VALUES = 8  # such a variable, like a grade, is inherited and not moved along a difference
 _FROM_MATE = 0.2  # the chance that it comes from a mate, which tries good parts in other grades
+_INFEASIBLE_PARENTS = 0.15  # a tournament would hardly ever choose the near misses that were kept
 _MAX_ROUNDS = 20  # of breeding, to replace duplicates
 # The repair is a short random descent: enough where one value in five is allowed for three parts.
 _REPAIR_ROUNDS, _N_NEIGHBOURS = 4, 24
@@ -47,12 +48,15 @@ class DifferenceMating(Mating):
         space, rng = self.space, kwargs["random_state"]
         X = space.to_numbers(column(pop, "X"))
         unit, seen = space.to_unit(X), set(map(np.ndarray.tobytes, X))
-        children = Population()
+        children, infeasible = Population(), np.flatnonzero(constraint_violations(pop))
         for _ in range(_MAX_ROUNDS):
             if (n_wanted := n_offsprings - len(children)) == 0:
                 break
             # Twice as many cost less than further rounds to replace duplicates.
             rows = self.selection.do(problem, pop, 2 * n_wanted, 1, to_pop=False, **kwargs)[:, 0]
+            if 0 < len(infeasible) < len(pop):
+                is_replaced = rng.random(len(rows)) < _INFEASIBLE_PARENTS
+                rows = np.where(is_replaced, rng.choice(infeasible, len(rows)), rows)
             moved = self._vary(unit[rows], unit, rng)
             # A variable that did not move keeps its exact value, or duplicates would go unseen.
             bred = np.where(moved == unit[rows], X[rows], space.snap(space.from_unit(moved)))

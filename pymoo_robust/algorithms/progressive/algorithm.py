@@ -13,6 +13,7 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.algorithms.progressive import finalists, whole_build_result
+from pymoo_robust.algorithms.progressive.near_misses import survivors_with_near_misses
 from pymoo_robust.algorithms.progressive.reliability_schedule import ReliabilitySchedule
 from pymoo_robust.algorithms.progressive.sample_schedule import SampleSchedule
 from pymoo_robust.algorithms.progressive.whole_build_search import WholeBuildSearch, select_bounds
@@ -174,7 +175,12 @@ class ProgressiveNSGA2(RobustNSGA2):
         return super().survivors(pop, n_survive)
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
-        super()._advance(infills, **kwargs)
+        if self.reduction.yield_target:
+            self.pop = survivors_with_near_misses(
+                self, Population.merge(self.pop, infills), self.pop_size
+            )
+        else:
+            super()._advance(infills, **kwargs)
         if self._schedule and self._schedule.update(self):
             self._compare_again()
         if (self.estimator if self._judges_whole_builds else self._samples).update(self):
