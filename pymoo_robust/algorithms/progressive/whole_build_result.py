@@ -72,6 +72,8 @@ def select_result(algorithm: RobustNSGA2, search: WholeBuildSearch) -> Populatio
         finalists = algorithm.survivors(finalists, n_rivals)
 
     best = algorithm.best_of(finalists)
+    # Parts in the same ratio can tie to the last digit, and would only share the samples out.
+    best = best[np.sort(np.unique(column(best, "F"), axis=0, return_index=True)[1])]
     n_builds = builds_left() - least - search.n_nominal  # leaves room for a second choice
     n_builds = max(n_builds, least + search.n_nominal)
     n_designs = max(n_builds // wanted, min(_LEAST_DESIGNS, n_builds // (least + search.n_nominal)))
