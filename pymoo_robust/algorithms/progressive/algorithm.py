@@ -13,7 +13,7 @@ from pymoo.core.problem import Problem
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
 from pymoo_robust.algorithms.progressive import finalists, whole_build_result
-from pymoo_robust.algorithms.progressive.near_misses import survivors_with_near_misses
+from pymoo_robust.algorithms.progressive.niches import diverse_survivors
 from pymoo_robust.algorithms.progressive.reliability_schedule import ReliabilitySchedule
 from pymoo_robust.algorithms.progressive.sample_schedule import SampleSchedule
 from pymoo_robust.algorithms.progressive.whole_build_search import WholeBuildSearch, select_bounds
@@ -176,9 +176,7 @@ class ProgressiveNSGA2(RobustNSGA2):
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         if self.reduction.yield_target:
-            self.pop = survivors_with_near_misses(
-                self, Population.merge(self.pop, infills), self.pop_size
-            )
+            self.pop = diverse_survivors(self, Population.merge(self.pop, infills), self.pop_size)
         else:
             super()._advance(infills, **kwargs)
         if self._schedule and self._schedule.update(self):

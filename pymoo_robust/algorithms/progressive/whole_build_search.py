@@ -12,7 +12,7 @@ import numpy as np
 from pymoo.core.population import Population
 
 from pymoo_robust.algorithms.nsga2 import RobustNSGA2
-from pymoo_robust.algorithms.progressive.near_misses import survivors_with_near_misses
+from pymoo_robust.algorithms.progressive.niches import diverse_survivors
 from pymoo_robust.algorithms.progressive.sample_schedule import MAX_FIRST_ROWS
 from pymoo_robust.evaluation.estimators import Estimator
 from pymoo_robust.evaluation.reduction import Reduction
@@ -122,9 +122,7 @@ class WholeBuildSearch(Estimator):
         twins = copies(both)
         set_outputs(twins, {name: notes(twins, f"screened_{name}") for name in outputs})
         set_notes(twins, row=np.arange(len(twins)) - len(algorithm.pop))
-        rows = notes(
-            survivors_with_near_misses(algorithm, twins, algorithm.pop_size), "row"
-        ).astype(int)
+        rows = notes(diverse_survivors(algorithm, twins, algorithm.pop_size), "row").astype(int)
         return children[rows[rows >= 0] if (rows >= 0).any() else [0]]
 
 
