@@ -20,6 +20,7 @@ from pymoo_robust.space.outputs import Outputs
 from pymoo_robust.space.space import Space
 
 _DIFFERENCE_SHARE = 0.7  # of the children; the others are only mutated, which refines a design
+_MAX_FACTOR = 2.0  # of a difference; above 1 a population can spread along the sheet again
 _MUTATIONS_AFTER_DIFFERENCE = 0.25  # in a child; most must stay on the sheet
 _STEPS = (0.003, 0.3)  # of a mutation, as shares of the range; drawn evenly on a log scale
 _FEW_VALUES = 8  # such a variable, like a grade, is inherited and not moved along a difference
@@ -82,7 +83,9 @@ class DifferenceMating(Mating):
         (n, n_var), is_coarse = parents.shape, self._is_coarse
         first, second, mate = unit[rng.integers(len(unit), size=(3, n))]
         is_moved = rng.random((n, 1)) < _DIFFERENCE_SHARE
-        children = parents + is_moved * rng.random((n, 1)) * (first - second) * ~is_coarse
+        children = (
+            parents + is_moved * rng.uniform(0, _MAX_FACTOR, (n, 1)) * (first - second) * ~is_coarse
+        )
         children = np.where(is_coarse & (rng.random((n, n_var)) < _FROM_MATE), mate, children)
         mutates = rng.random((n, n_var)) * n_var < np.where(
             is_moved, _MUTATIONS_AFTER_DIFFERENCE, 1

@@ -23,12 +23,12 @@ from pymoo_robust.uncertainty.yields import share_error, yield_violation
 
 # Of the budget. Bounds need several times the samples of a yield to be of use.
 _CLOSING_SHARE = {"yield": 0.2, "mvar": 0.3}
-_CHOOSING_SHARE = 0.6  # of those calls
+_CHOOSING_SHARE = {"yield": 0.6, "mvar": 0.4}  # of those calls
 _WANTED_FOR_YIELD = 128  # samples; an error of 0.03 at 90%. The front is thinned to afford them
 _LEAST_FOR_YIELD = 32
 _MAX_SAMPLES = 4096  # an error of 0.005 at 90%
 _LEAST_DESIGNS = 5  # of a front, even if each then has fewer samples than wanted
-_RIVALS, _LEAST_RIVALS = 7, 12  # for each place on the front, and in all
+_RIVALS, _LEAST_RIVALS = 7, 12  # for each place on the front, and in all; ranks are noisy
 _N_DIRECTIONS = 9
 _N_GROUPS = 8  # of the jackknife
 
@@ -60,7 +60,7 @@ def select_result(algorithm: RobustNSGA2, search: WholeBuildSearch) -> Populatio
         return int(end - sampler.n_calls) // sampler.calls_per_build
 
     n_rivals = min(max(_RIVALS * len(algorithm.best_of(finalists)), _LEAST_RIVALS), len(finalists))
-    n_choosing = int(_CHOOSING_SHARE * builds_left())
+    n_choosing = int(_CHOOSING_SHARE["mvar" if search.reduction.mvar else "yield"] * builds_left())
     n_rivals = min(n_rivals, n_choosing // search.builds_per_design)
     if n_rivals > 1:
         finalists = finalists[:n_rivals]

@@ -25,7 +25,7 @@ from pymoo_robust.uncertainty.stencils import stencil
 from pymoo_robust.uncertainty.yields import smoothed_share, yield_violation
 
 _N_SCREENING = 8  # builds: four mirrored pairs give the mean margin, and roughly its scatter
-_SCREEN_FROM = 16  # shared builds; with fewer, screening saves too little
+_SCREEN_FROM = 16  # shared builds; with fewer, screening saves nothing
 _MAX_SAMPLES = 1024  # the error of a yield is then below what the final choice resolves
 _GENERATIONS_PER_SIZE = 16  # the calls to spend on each size, in unscreened generations
 _GENERATIONS_LEFT = 12  # at the doubled size, for doubling to be worth its cost
