@@ -59,6 +59,12 @@ class Builds(NamedTuple):
         """The failing share and the capability index, each (n,)."""
         return failing_share(self.G, self.weights), capability_index(self.G, self.weights)
 
+    def limit_notes(self, n_ieq_constr: int) -> dict[str, np.ndarray]:
+        """Each inequality's greatest value and the share of builds that break it, for reports."""
+        G = self.G[..., :n_ieq_constr]
+        p_broken = (G > 0).mean(axis=1) if self.weights is None else self.weights @ (G > 0)
+        return {"G_worst": np.fmax.reduce(G, axis=1), "p_broken": p_broken}
+
     def objectives(self, reduction: Reduction) -> np.ndarray:
         """The measures (n, n_obj) of the builds whose calls gave values; `FAILED` if none did."""
         values = np.full((len(self.F), self.F.shape[2]), FAILED)
@@ -138,4 +144,5 @@ class WholeBuildEstimator(Estimator):
             F = builds.bounds(self._level, np.ones((1, builds.F.shape[2])))[:, 0]
             G = yield_violation(*builds.share_and_index(), self._level)[:, None]
             outputs = {"F": F, "G": G, "H": builds.H}
+        outputs |= builds.limit_notes(self.sampler.problem.n_ieq_constr)
         return {name: values for name, values in outputs.items() if values.shape[1]}

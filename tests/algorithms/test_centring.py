@@ -100,6 +100,8 @@ def test_a_short_table_gives_the_exact_yield():
     world = Uncertainty(scenarios=pd.DataFrame({"shift": [0, 0.1, 0.2]}), weights=[5, 3, 2])
     res = run(Ledge(), 2500, perturbation=world, constraints=Yield())
     assert np.sort(res.F[:, 1]) == pytest.approx([0, 0.2, 0.5]) and not res.F_stderr.any()
+    assert res.opt.get("p_broken")[:, 0] == pytest.approx(res.F[:, 1])
+    assert res.opt.get("G_worst")[:, 0] == pytest.approx(0.8 - res.X @ [1, 0.1])
     assert np.sort(res.F[:, 0]) == pytest.approx([0.5, 0.6, 0.7], abs=0.02)
 
 

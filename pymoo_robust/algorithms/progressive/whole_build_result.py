@@ -136,6 +136,8 @@ def _estimate(
     rows, G = copies(designs[owners]), yield_violation(share, index, level)[owners, None]
     set_outputs(rows, {"F": F, "G": G, "H": builds.H[owners]})
     set_notes(rows, F_stderr=errors, p_feasible=1 - share[owners])
+    limits = builds.limit_notes(sampler.problem.n_ieq_constr)
+    set_notes(rows, **{name: values[owners] for name, values in limits.items()})
     if (cv := violations(rows)).all():
         return rows[[np.argmin(cv)]]
     # Among yields, to drop a design that chance has put behind another would bring the bias back.
