@@ -25,8 +25,9 @@ def _gather_sample_schedule(algorithm: Any) -> None:
         estimator.failure_probes = state.pop("_guards")
     if "_first_size" in state:  # up to 0.2.0 the algorithm held the schedule's state
         state.pop("_planned", None)
-        counts = (state.pop(name) for name in ("_first_size", "_next_check", "_n_checked"))
-        state["_samples"] = SampleSchedule(*counts, least_extent=state.pop("_least_extent", 0.0))
+        names = ("first_size", "next_check", "n_checked", "least_extent")
+        held = {name: state.pop(f"_{name}") for name in names if f"_{name}" in state}
+        state["_samples"] = SampleSchedule(**held)
 
 
 @upgrades(CommonRandomNumbers)

@@ -91,7 +91,7 @@ class DifferenceMating(Mating):
             is_moved, _MUTATIONS_AFTER_DIFFERENCE, 1
         )
         mutates[np.arange(n), rng.integers(n_var, size=n)] |= ~is_moved[:, 0]
-        sizes = np.exp(rng.uniform(*np.log(_STEPS), size=(n, 1)))
+        sizes = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), size=(n, 1)))
         steps = np.maximum(sizes, self._spacing) * rng.standard_normal((n, n_var))
         anywhere = rng.uniform(-0.1, 1.1, (n, n_var))  # so that the end values get a fair share
         return np.where(mutates, np.where(is_coarse, anywhere, children + steps), children)

@@ -66,7 +66,7 @@ class RobustProblem(Wrapper):
         reduction = Reduction(measure, constraints)
         self.estimator = self._new_estimator(reduction).setup(self._sampler, reduction, self._rng)
         if isinstance(self.estimator, WholeBuildEstimator):
-            self.n_obj, self.n_ieq_constr = self.n_obj + bool(reduction.yield_target), 1
+            self.n_obj, self.n_ieq_constr = problem.n_obj + bool(reduction.yield_target), 1
         self._optimises_meof = self.estimator.gives_means
 
     @property

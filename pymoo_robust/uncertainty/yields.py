@@ -51,7 +51,7 @@ class Yield(Measure):
 
 def passing_builds(G: np.ndarray) -> np.ndarray:
     """Which builds of G (..., n_samples, n_constraints) meet every constraint; NaN does not."""
-    return (G <= 0).all(axis=-1)
+    return np.asarray((G <= 0).all(axis=-1))
 
 
 def failing_share(G: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

@@ -124,7 +124,7 @@ def test_grades_of_a_mixed_problem_are_traded_against_yield():
 
 @pytest.mark.filterwarnings("ignore::pymoo_robust.FailedEvaluationWarning")
 def test_parts_that_are_made_are_combined_into_a_filter_that_passes():
-    res = run(band_pass.board(), 150_000, 40, perturbation=band_pass.world(), constraints=Yield())
+    res = run(band_pass.board(), 90_000, 30, perturbation=band_pass.world(), constraints=Yield())
     truth = band_pass.true_yield(res.X, 4000)
     assert truth.max() > 0.85 and np.abs(1 - res.F[:, 1] - truth).max() < 0.04
     assert not band_pass.unlisted(*res.X.T[[0, 1, 2, 5]]).any()

@@ -105,7 +105,7 @@ class ProgressiveNSGA2(RobustNSGA2):
         return f"{source} {self.reduction.describe()}"
 
     @property
-    def result_notes(self) -> tuple[str, ...]:
+    def result_notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("F_stderr", "p_feasible", *(RESULT_NOTES if self._schedule else ()))
 
     def status(self) -> dict[str, Any]:

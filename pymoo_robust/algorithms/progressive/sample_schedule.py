@@ -128,7 +128,7 @@ class SampleSchedule:
         if len(estimator.counterexamples):  # fresh samples seldom hold these, and so seem too good
             worst = [j for j in estimator.worst_case_columns if j < len(extent)]
             values[..., worst] = np.maximum(values[..., worst], claimed[:, worst])
-        found = disagreement(algorithm.sampler, claimed, *values, extent)
+        found = disagreement(algorithm.sampler, claimed, values[0], values[1], extent)
         feasible = violations(checked) == 0
         moves = find_counterexamples(
             estimator, X[feasible], values[:, feasible], fresh.n_samples, rng, algorithm=algorithm
