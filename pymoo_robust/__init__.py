@@ -52,6 +52,7 @@ from pymoo_robust.problems.sampled import RobustProblem, SampledMEOF, Sensitivit
 from pymoo_robust.problems.simulator import Program, Simulator
 from pymoo_robust.problems.taylor import TaylorMEOF
 from pymoo_robust.reliability.failure_rates import FailureProbability
+from pymoo_robust.report import write_report
 from pymoo_robust.space.variables import Catalogue, Log
 from pymoo_robust.uncertainty.joint_bounds import MVaR
 from pymoo_robust.uncertainty.measured import Measured
@@ -163,6 +164,7 @@ __all__ = [
     "nominal_outputs",
     "reliably_dominates",
     "sensitivity",
+    "write_report",
 ]
 
 # Last, since it refers to all the rest.

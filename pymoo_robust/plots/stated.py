@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 
-from pymoo_robust.evaluation.calling import checked_problem
+from pymoo_robust.evaluation.calling import checked_problem, innermost
 from pymoo_robust.problems.simulator.stock_algorithms import as_numbers
 from pymoo_robust.problems.wrapper import unwrapped
 from pymoo_robust.space.outputs import Outputs
@@ -71,7 +71,7 @@ class Stated:
     def is_modelled(self) -> bool:
         """Whether the values come from fitted models."""
         kind = getattr(self.res, "F_kind", None) or ""
-        return kind.startswith("modelled") or getattr(self.problem, "is_modelled", False)
+        return kind.startswith("modelled") or getattr(innermost(self.problem), "is_modelled", False)
 
     def objectives(self) -> list["Objective"]:
         """The columns of F in the user's names and signs; under `Yield` the last is the yield."""

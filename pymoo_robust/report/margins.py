@@ -57,7 +57,7 @@ def margins_of(run: ReportedRun) -> Margins:
     shares = run.numbers("p_fail_each")
     has_yield = any(each.is_yield for each in run.objectives())
     is_one_column = run.judges_whole_units or has_yield or "MVaR" in run.kind
-    if is_one_column and not run.is_modelled:  # G is then about the share of units that pass
+    if is_one_column and not run.has_own_models:  # G is then about the share of units that pass
         G, shares = run.numbers("G_worst"), run.numbers("p_broken")
         bases = [describe_measure(WorstCase())] * len(sides)
     elif G is not None and G.shape[1] == len(sides) + 1 and run.eta is not None:

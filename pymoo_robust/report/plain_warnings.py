@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+_FAILED = "Some simulations failed, and were counted against their designs."
 # By a phrase that the warning holds. The first that fits is taken.
 MEANINGS = {
     "found no design that meets": "No design met all the requirements.",
@@ -14,8 +15,9 @@ MEANINGS = {
     "If that is wrong, say so with responses=": (
         "The program made an assumption about how a response behaves. The author should check it."
     ),
-    "returned NaN or inf": "Some simulations failed, and were counted against their designs.",
-    "the simulator failed at": "Some simulations failed, and were counted against their designs.",
+    "Designs with a failed sample": _FAILED,
+    "the simulator failed at": _FAILED,
+    "returned NaN or inf": _FAILED,
     "no design could be shown to meet": (
         "There were too few simulations to tell whether any design meets the target."
     ),
@@ -30,6 +32,9 @@ MEANINGS = {
     "The best designs are not reliable": (
         "Too few simulations lie near the best designs, so their values are not reliable."
     ),
+    "too few for any model": "There were too few simulations to fit any model.",
+    "only a nominal front": "No design stood up to scatter, so the result does not allow for it.",
+    "found designs for only": "The designs cover only part of the range of trade-offs.",
     "no design meets eta=": "No design is as insensitive to scatter as was asked for.",
     "does nothing, because their": "A tolerance that was given had no effect on the result.",
     "all values will be nominal": "Nothing could scatter here, so no tolerance was applied.",
@@ -39,6 +44,7 @@ MEANINGS = {
     ),
     "taken as remarks": "Some columns of a table of conditions were not used.",
     "have no effect": "Some of the conditions that were given have no effect on the simulator.",
+    "has no rows below": "A file of data was empty.",
     "left out": "Some of the data that was supplied could not be used.",
     "taken as missing": "Some of the data that was supplied had gaps.",
     "were told before": "Some results were entered twice, and the later ones were used.",

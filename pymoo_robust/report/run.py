@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pymoo.core.problem import Problem
 
+from pymoo_robust.evaluation.estimators import NominalEstimator
 from pymoo_robust.evaluation.reduction import Reduction
-from pymoo_robust.indicators.sampling import perturbation_used
 from pymoo_robust.plots.stated import Stated
 from pymoo_robust.problems.wrapper import Wrapper, calls_made
 from pymoo_robust.report.wording import describe_measure, exact, percent, rate
@@ -45,7 +45,9 @@ class ReportedRun(Stated):
         super().__init__(res, problem)
         outer = problem or res.problem
         self.wrapper = outer if isinstance(outer, Wrapper) else None
-        used = self.wrapper.perturbation if self.wrapper else perturbation_used(res)
+        # Not the problem's own, which a benchmark has even if the algorithm ignored it.
+        holders = self.wrapper, res, res.algorithm, getattr(res.algorithm, "survival", None)
+        used = next(filter(None, (getattr(each, "perturbation", None) for each in holders)), None)
         self.world = used if used is None or isinstance(used, Uncertainty) else Uncertainty(used)
         self._judge: Any = getattr(self.wrapper, "estimator", None) or res.algorithm
         self.reduction: Reduction | None = getattr(self._judge, "reduction", None)
@@ -74,8 +76,12 @@ class ReportedRun(Stated):
         """Whether a unit passes or fails on all its limits together."""
         if self.reduction is None:
             return False
-        is_joint = getattr(self.reduction.constraints, "joint", False) and self.is_modelled
-        return bool(self.reduction.yield_target or self.reduction.mvar or is_joint)
+        return bool(self.reduction.yield_target or self.reduction.mvar)
+
+    @property
+    def has_own_models(self) -> bool:
+        """Whether the algorithm fitted models, as opposed to being run on those of another."""
+        return self.kind.startswith("modelled")
 
     @property
     def eta(self) -> float | None:
@@ -115,12 +121,14 @@ class ReportedRun(Stated):
         """Which value over the units a column of G is."""
         estimator = getattr(self._judge, "estimator", self._judge)
         is_nominal = self.kind in ("nominal", "as evaluated") and not hasattr(estimator, "eta")
-        if is_nominal and self.world is None or type(estimator).__name__ == "NominalEstimator":
+        if is_nominal and self.world is None or isinstance(estimator, NominalEstimator):
             return NOMINAL
         if self.judges_whole_units or (self.wrapper and self.reduction is None):
             return describe_measure(Mean())
         if self.reduction is None or is_nominal:
             return _AS_SEEN
+        if self.has_own_models and getattr(self.reduction.constraints, "joint", False):
+            return _AS_SEEN  # the average or a quantile, depending on the rate
         return describe_measure(_entry(self.reduction.constraints, column))
 
     def allowed_rates(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from pymoo_robust.report.wording import digits_for, exact, number, percent
 
 # Questions to the models for all designs together, which keep a long front to a few seconds.
 _SCATTER_POINTS, _CAUSE_POINTS = 100_000, 200_000
-_MOST_SAMPLES, _FEWEST_UNITS, _FEWEST_FOR_CAUSES = 4096, 256, 64
+_UNITS, _CAUSE_SAMPLES = (256, 2048), (64, 512)  # the fewest and the most, for each design
 _MOST_SHOWN, _MOST_CAUSES, _N_BINS = 12, 5, 24
 _LEAST_CAUSE = 0.025  # of the variance; shares are shown in steps of 5%
 _PADDING = 0.22  # of the drawn range, on each side; the limits' labels stand there
@@ -58,12 +58,12 @@ def model_scatter(run: ReportedRun) -> list[Scatter]:
         return []
     numbers, owners = np.unique(run.X, axis=0, return_inverse=True)
     X, n_points = run.space.from_numbers(numbers), len(numbers) * inputs.n_corners
-    n_units = _sample_size(_SCATTER_POINTS / n_points, _FEWEST_UNITS)
+    n_units = _sample_size(_SCATTER_POINTS / n_points, _UNITS)
     draws = inputs.draw_by_chance("sobol", n_units, np.random.default_rng(judging_seed(0)))
     values = sampler.evaluate(X, draws, per_corner=True)[..., : n_obj + len(run.sides)]
     names, totals = [], np.empty((len(X), sampler.n_outputs, 0))
     if n_groups := len(inputs.groups()):
-        n_samples = _sample_size(_CAUSE_POINTS / n_points / (n_groups + 2), _FEWEST_FOR_CAUSES)
+        n_samples = _sample_size(_CAUSE_POINTS / n_points / (n_groups + 2), _CAUSE_SAMPLES)
         found = sensitivity(models, X, n_samples=n_samples)
         names, totals = found.inputs, found.total
 
@@ -82,8 +82,8 @@ def model_scatter(run: ReportedRun) -> list[Scatter]:
     return [scatters[i] for i in owners.ravel()]
 
 
-def _sample_size(affordable: float, fewest: int) -> int:
-    return 2 ** int(np.log2(np.clip(affordable, fewest, _MOST_SAMPLES)))
+def _sample_size(affordable: float, bounds: tuple[int, int]) -> int:
+    return 2 ** int(np.log2(np.clip(affordable, *bounds)))
 
 
 class _Reader(NamedTuple):

@@ -92,7 +92,11 @@ def tolerance_texts(run: ReportedRun, X: np.ndarray | None = None) -> list[list[
                 )
             is_even = isinstance(tolerances, Uniform)
             texts.append(
-                [f"evenly within ± {text}" if is_even else f"normal, standard deviation {text}"]
+                [
+                    f"evenly within ±\N{NO-BREAK SPACE}{text}"
+                    if is_even
+                    else f"normal, standard deviation {text}"
+                ]
             )
     return texts
 
@@ -180,5 +184,5 @@ def record(run: ReportedRun) -> list[tuple[str, str]]:
     return [
         *rows,
         ("Random seed", _NOT_KEPT if seed is None else str(seed)),
-        ("Version of pymoo_robust in the run", getattr(res, "version", None) or _NOT_KEPT),
+        ("Version that made the run", getattr(res, "version", None) or _NOT_KEPT),
     ]

@@ -38,6 +38,9 @@ def summarise(
         sentences = [*_ranges(run), *target]
         if target:
             sentences.append("This result holds no verdict on whether a design meets it.")
+            if (passes := run.cells("meets_target")) is not None and not passes.all():
+                missed = listing([str(i) for i in np.flatnonzero(~passes[:, 0])])
+                sentences.append(f"These designs were shown to miss it: {missed}.")
         elif run.reduction and (mvar := run.reduction.mvar):
             sentences.append(
                 f"These values are bounds, which an estimated {percent(mvar.alpha)} of a design's "
@@ -127,16 +130,16 @@ def _breach(margin: Margin) -> str:
 
 def _source(run: ReportedRun) -> list[str]:
     """Where the figures come from."""
+    sentences = []
     if run.is_modelled:
         calls = getattr(run.res, "calls", None)
         learnt = "" if calls is None else f" that were fitted to {count(len(calls), 'simulation')}"
-        return [
-            f"These figures come from models{learnt}.",
-            *["Check the chosen design with the simulator or a test before it is built."]
-            * bool(run.is_feasible.any()),
-        ]
+        sentences.append(f"These figures come from models{learnt}.")
+        if run.is_feasible.any():
+            sentences.append("Check a design with the simulator or a test before it is built.")
     if run.outputs.objectives and run.objective_basis(0) == NOMINAL:
         if run.world is None:
-            return ["No tolerances were applied, so nothing here says how real units will scatter."]
-        return ["The goals are given for each design as drawn, without its scatter."]
-    return []
+            sentences.append("No tolerances were applied, so real units may do worse.")
+        else:
+            sentences.append("The goals are given for each design as drawn, without its scatter.")
+    return sentences

@@ -1,11 +1,11 @@
-"""Tests on real solvers are skipped where these are absent, but never in CI."""
+"""Tests on real programs are skipped where these are absent, but never in CI."""
 
 import os
 import shutil
 
 import pytest
 
-PACKAGES = {"ngspice": "ngspice", "ccx": "calculix-ccx"}
+PACKAGES = {"ngspice": "ngspice", "ccx": "calculix-ccx", "chromium": "chromium"}
 
 
 def require(program):
