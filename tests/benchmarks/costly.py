@@ -80,9 +80,11 @@ def distances(names, chosen):
 
 
 def main():
-    chosen = options(__doc__, 5, ("stock", "textbook", "paper", "traps"))
+    chosen = options(__doc__, 5, ("stock", "few", "textbook", "paper", "traps"))
     if "stock" in chosen.parts:
         volumes(STOCK, chosen)
+    if "few" in chosen.parts:
+        volumes([(name, n) for name, budget in STOCK if budget == 100 for n in (30, 50)], chosen)
     if "textbook" in chosen.parts:
         volumes([(name, 100) for name in DESIGNS], chosen)
     if "paper" in chosen.parts:

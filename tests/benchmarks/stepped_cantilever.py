@@ -71,7 +71,8 @@ def reference_designs(problem):
 
 
 def relative_volume(problem, X):
-    best, ours = (sound_means(problem, each) for each in (reference_designs(problem), X))
+    parts = np.array_split(reference_designs(problem), 50)  # so that they do not set the peak
+    best, ours = np.vstack([sound_means(problem, part) for part in parts]), sound_means(problem, X)
     low, span = best.min(axis=0), np.ptp(best, axis=0)
     ours, best = (moocore.hypervolume((F - low) / span, ref=[1.1, 1.1]) for F in (ours, best))
     return ours / best
