@@ -6,7 +6,7 @@ sign of a limit is least certain, by the learning function U of AK-MCS (Echard, 
 2011), and the models learn each before the next is chosen.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -20,13 +20,15 @@ from pymoo_robust.algorithms.surrogate.estimates import Builds, Estimates, estim
 from pymoo_robust.algorithms.surrogate.executor import RunningCalls
 from pymoo_robust.algorithms.surrogate.failure_targets import INTERVAL_REACH, FailureTargets
 from pymoo_robust.algorithms.surrogate.loop import Loop, one_thread
-from pymoo_robust.algorithms.surrogate.model_problem import predict_cautiously
+from pymoo_robust.algorithms.surrogate.model_problem import LimitStates, predict_cautiously
 from pymoo_robust.algorithms.surrogate.outcome import yield_verdicts
 from pymoo_robust.algorithms.surrogate.run import SurrogateRun
-from pymoo_robust.reliability.verdict import MET, MISSED, UNDECIDED
+from pymoo_robust.reliability.failure_rates import FailureProbability, examine, gathered
+from pymoo_robust.reliability.verdict import MET, MISSED, UNDECIDED, verdict, warn_of_short_table
 from pymoo_robust.uncertainty.inputs import Points
 
-_MODEL_SAMPLES, _CANDIDATES = 2**14, 1024
+_MODEL_SAMPLES = 2**13
+_CANDIDATES = 4096  # random builds, of which a few still fail where the yield is 99.9%
 _AGREES = 3  # standard errors
 _ROUNDS = 3  # of deciding calls; each is a batch, which a runner can make in parallel
 _RANDOM_SHARE = 0.4  # of the calls, where there are limits to decide
@@ -168,7 +170,8 @@ def _deciding_points(loop: Loop, x: np.ndarray, n: int, rng: np.random.Generator
         context.requirements.needs_worst_points
         and (targets := _targets(loop, x, rng)).has_worst_points
     ):
-        moves += [targets.moves_near_failure(x.repeat(_CANDIDATES, axis=0), rng)]
+        near_failure = targets.moves_near_failure(x.repeat(_CANDIDATES // 8, axis=0), rng)
+        moves = [moves[0][: len(near_failure)], moves[1], near_failure]
     points = context.encoding.builds(x, np.vstack(moves)[None])
     points = points[context.known.hold(points)]
     if len(points) == 0:
@@ -201,21 +204,42 @@ def _judge(
 ) -> tuple[float, float, float, str | None]:
     """The failure rate, its interval and the verdict, from the models and the random builds."""
     context, x = loop.context, row[:, : loop.context.space.n_var]
-    if context.requirements.rates:
-        with one_thread():
+    with one_thread():
+        if context.requirements.rates:
             targets = _targets(loop, x, rng)
             notes = targets.judge(targets.estimate(x, rng), np.zeros(1, dtype=bool))
-    else:
-        notes = yield_verdicts(context, _estimate(loop, row, rng))
+        elif context.outputs.constraints:
+            notes = _failing_share(loop, x, rng)
+        else:
+            notes = yield_verdicts(context, _estimate(loop, row, rng))
     rate, low, high = (float(notes[name][0]) for name in ("p_fail", "p_fail_low", "p_fail_high"))
     found = str(notes["verdict"][0]) if "verdict" in notes else None
-    is_unsupported = is_refuted or not loop.posterior.models.is_checked
     if n_failed := int((~random_holds).sum()):
         counted = stats.binomtest(n_failed, len(random_holds)).proportion_ci(0.99)
         if counted.low > high:  # the calls themselves refute the models
             rate, low, high = n_failed / len(random_holds), float(counted.low), float(counted.high)
             found = found and (MISSED if low > _allowed(loop) else UNDECIDED)
+    is_unsupported = is_refuted or not loop.posterior.models.is_checked
     return rate, low, high, UNDECIDED if found == MET and is_unsupported else found
+
+
+def _failing_share(loop: Loop, x: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    """Without a `Reliability`: by importance sampling, with the limits moved by their errors."""
+    context, design = loop.context, loop.context.space.from_numbers(x)[0]
+
+    def rates(caution: float) -> FailureProbability:
+        models = context.model_sampler(loop.posterior, caution, LimitStates)
+        n_calls = _MODEL_SAMPLES * models.calls_per_build
+        return gathered(models, [examine(models, design, n_calls, rng)])
+
+    best, likely, worst = map(rates, (-INTERVAL_REACH, 0.0, INTERVAL_REACH))
+    low, high = np.minimum(best.low, likely.low), np.maximum(likely.high, worst.high)
+    notes = {"p_fail": likely.p_fail, "p_fail_low": low, "p_fail_high": high}
+    if context.requirements.has_yield and (allowed := _allowed(loop)) < 1:
+        found = verdict(low[:, None], high[:, None], allowed)
+        is_short = warn_of_short_table(context.inputs, allowed)
+        notes["verdict"] = np.where((found == MET) & is_short, UNDECIDED, found)
+    return notes
 
 
 def _allowed(loop: Loop) -> float:

@@ -1,6 +1,7 @@
 """`res.surrogate`: a run's models, to be asked about any design at no cost in calls."""
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +19,14 @@ from pymoo_robust.evaluation.calling import (
     AnsweringProblem,
     Request,
     copy_shape,
-    split_outputs,
+    innermost,
+    named_outputs,
 )
+from pymoo_robust.evaluation.reduction import FAILED
 from pymoo_robust.notices import warn
+from pymoo_robust.problems.simulator import Simulator
 from pymoo_robust.space.designs import checked_designs
+from pymoo_robust.space.labels import did_you_mean
 from pymoo_robust.uncertainty.inputs import Points, RandomInputs
 from pymoo_robust.uncertainty.measures import Mean
 from pymoo_robust.uncertainty.perturbations import Perturbation
@@ -30,6 +35,7 @@ _N_CHECKED = 64  # points of each request; the check would cost more than the an
 _FAR_SHARE = 0.25  # of those; a rare-event search strays far with a few
 _OUTSIDE = 0.15  # of an input's range beyond the last call
 _POOR_ERROR = 0.25  # of the calls' deviation, beyond the noise: the models know little there
+_REBUILT = ("_posterior", "_called", "_simulator")  # and so left out of a pickle
 
 
 class SurrogateProblem(AnsweringProblem):
@@ -49,14 +55,15 @@ class SurrogateProblem(AnsweringProblem):
         super().__init__(requires_kwargs=True)
         copy_shape(run.problem, self)
         self._run, self._shift, self._has_warned = run, 0.0, False
-        self.parameters = dict(run.fitted_loop().context.layout.nominal)
+        layout = run.fitted_loop().context.layout
+        self.parameters = {**dict.fromkeys(layout.varied), **layout.nominal}
         self.perturbation: Perturbation = run.sampler.perturbation
 
     def name(self) -> str:
         return f"the model of {self._run.problem.name()}"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_posterior"}
+        return {name: value for name, value in vars(self).items() if name not in _REBUILT}
 
     def __deepcopy__(self, memo: dict) -> "SurrogateProblem":
         return self._twin()
@@ -69,7 +76,7 @@ class SurrogateProblem(AnsweringProblem):
         """The models' standard error in the mean objectives of the designs X, (n, n_obj)."""
         posterior = self._posterior
         space = posterior.encoding.space
-        inputs = RandomInputs(perturbation or self.perturbation, space)
+        inputs = RandomInputs(perturbation or self.perturbation, space, posterior.outputs)
         designs, rng = space.to_numbers(checked_designs(X, space)), np.random.default_rng(0)
         if len(designs) == 0:
             return np.empty((0, self.n_obj))
@@ -85,31 +92,55 @@ class SurrogateProblem(AnsweringProblem):
         caution = np.zeros(len(posterior.outputs.names) + 1)
         caution[posterior.limits] = self._shift
         values = predict_cautiously(posterior, points, caution)
-        Z = (
-            posterior.models.means(posterior.encoding.features(points))
-            if self._has_responses
-            else None
-        )
-        others = {} if Z is None else posterior.columns.by_name(posterior.models.values(Z))
-        return Answer(np.where(values[:, -1:] > 0, np.nan, values[:, :-1]), others)
+        fails, responses = values[:, -1:] > 0, {}
+        if self._simulator is not None and not self._shift:
+            Y = posterior.models.values(posterior.models.means(posterior.encoding.features(points)))
+            responses = posterior.columns.by_name(np.where(fails, np.nan, Y))
+        return Answer(np.where(fails, np.nan, values[:, :-1]), responses)
+
+    def evaluate(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        """pymoo's `evaluate`, for designs as the original takes them. Keywords set parameters."""
+        X = X if self._simulator is None else self._simulator.read_designs(X)
+        return super().evaluate(X, *args, **kwargs)
+
+    def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
+        return super().do([X] if isinstance(X, Mapping) else X, return_values_of, *args, **kwargs)
 
     def _evaluate(self, X: Any, out: dict, *args: Any, **kwargs: Any) -> None:
-        space = self._posterior.encoding.space
-        given = {k: np.broadcast_to(v, len(X)) for k, v in kwargs.items() if k in self.parameters}
-        numbers = space.to_numbers(space.unlabelled(X))
-        listed = np.where(space.is_continuous, numbers, space.snap(numbers))
-        answer = self.answer(Request(Points(space.from_numbers(listed), given)))
-        out.update({name: each for name, each in answer.others.items() if name not in "FGH"})
-        outputs = zip("FGH", split_outputs(self, answer.values), strict=True)
-        out.update((name, values) for name, values in outputs if values.shape[-1])
+        is_run = "algorithm" in kwargs
+        for name in () if is_run else kwargs.keys() - self.parameters.keys():
+            hint = did_you_mean(name, self.parameters)
+            raise ValueError(f"{self.name()} has no parameter {name!r}{hint}")
+        if self._simulator is not None:
+            self._simulator.evaluate_designs(self.answer, X, out, kwargs)
+            return
+        parameters = {
+            name: np.broadcast_to(
+                np.asarray(each, object if isinstance(each, str) else None), len(X)
+            )
+            for name, each in kwargs.items()
+            if name in self.parameters
+        }
+        values = self.answer(Request(Points(np.asarray(X), parameters))).values
+        # pymoo's algorithms cannot rank NaN.
+        out.update(named_outputs(self, np.nan_to_num(values, nan=FAILED) if is_run else values))
 
     @cached_property
     def _posterior(self) -> Posterior:
         return self._run.fitted_loop().posterior_for(np.zeros(self.n_ieq_constr, dtype=bool))
 
-    @property
-    def _has_responses(self) -> bool:
-        return hasattr(self, "data_sheet") and not self._shift
+    @cached_property
+    def _called(self) -> tuple[KDTree, float]:
+        """The calls as the models' inputs, and the usual distance between neighbours."""
+        U = self._posterior.encoding.features(self._run.fitted_loop().table.points)
+        tree = KDTree(U)
+        return tree, float(np.median(tree.query(U, 2)[0][:, 1]))
+
+    @cached_property
+    def _simulator(self) -> Simulator | None:
+        """A copy of the original, if that is a Simulator, to deal with pymoo's algorithms."""
+        original = innermost(self._run.problem)
+        return copy.copy(original) if isinstance(original, Simulator) else None
 
     def _twin(self, **changes: Any) -> "SurrogateProblem":
         twin = copy.copy(self)
@@ -127,15 +158,12 @@ class SurrogateProblem(AnsweringProblem):
     def _warn_if_far(self, points: Points) -> None:
         if self._has_warned or len(points) == 0:
             return
-        posterior, loop = self._posterior, self._run.fitted_loop()
-        models, features = posterior.models, posterior.encoding.features
-        U = features(points[:: max(1, len(points) // _N_CHECKED)])
-        called = features(loop.table.points)
-        beyond = np.maximum(called.min(axis=0) - U, U - called.max(axis=0)).max(axis=1)
+        models, (called, spacing) = self._posterior.models, self._called
+        U = self._posterior.encoding.features(points[:: max(1, len(points) // _N_CHECKED)])
+        beyond = np.maximum(called.mins - U, U - called.maxes).max(axis=1)
         errors = np.sqrt(np.maximum(models.deviations(U) ** 2 - models.noises, 0))
-        gaps = KDTree(called).query(U)[0]
-        spacing = np.quantile(KDTree(called).query(called, 2)[0][:, 1], 0.5)
-        is_far = (beyond > _OUTSIDE) | (errors.max(axis=1) > _POOR_ERROR) & (gaps > spacing)
+        is_unknown = (errors.max(axis=1) > _POOR_ERROR) & (called.query(U)[0] > spacing)
+        is_far = (beyond > _OUTSIDE) | is_unknown
         if is_far.mean() > _FAR_SHARE:
             self._has_warned = True
             warn(

@@ -72,7 +72,8 @@ def test_values_from_outside_with_a_pickle_in_between(plain):
 def test_a_waiting_run_that_version_0_2_0_pickled_goes_on():
     algorithm = pickle.loads(waiting_run.PATH.read_bytes())
     assert repr(algorithm.calls) == "<20 calls, of which 2 failed>"
-    waiting_run.answer(algorithm)
+    with pytest.warns(UserWarning, match="fail in a region"):
+        waiting_run.answer(algorithm)
     res = algorithm.result()
     assert not algorithm.has_next() and len(res.calls) == 30
     np.testing.assert_allclose(res.X, [3.3, 3.3], atol=0.005)  # three deviations from each limit
