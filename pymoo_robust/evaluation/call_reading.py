@@ -192,7 +192,8 @@ def _table(source: Any, what: str, layout: CallLayout, columns: Mapping[Any, Any
     text += [name for name, value in layout.nominal.items() if isinstance(value, str)]
     known = [name for _, name in keys_of(layout)]
     text += text_variables(layout.space)
-    return load_table(source, what, known=known, columns=columns, text=text)
+    is_ingest = what == "ingest"  # the run's one `columns` may be meant for its other tables
+    return load_table(source, what, known=known, columns=columns, text=text, allow_absent=is_ingest)
 
 
 def _flat(found: CallColumns) -> list[Column]:

@@ -88,10 +88,14 @@ def load_table(
     known: Sequence[Any] = (),
     columns: Mapping[Any, Any] | None = None,
     text: Sequence[Any] = (),
+    allow_absent: bool = False,
 ) -> Table:
     """Like `read_table`, but cells are not checked yet, and each knows where it came from.
 
     It also takes a dict of columns, and a list of dicts.
+
+    Args:
+        allow_absent: `columns` may have headings that this table lacks.
     """
     check_renaming(columns)
     columns = columns or {}
@@ -103,7 +107,7 @@ def load_table(
     labels = list(table.labels)
     found = match_labels(labels, columns, table.source)
     for heading, name in columns.items():
-        if heading not in found:
+        if heading not in found and not allow_absent:
             hint = "; it maps your headings to the names" if heading in known else ""
             raise ValueError(
                 f"columns names {heading!r}, but {table.source} has {labels!r:.300}"

@@ -88,7 +88,7 @@ def enter_batch(
         points = Points(own.builds, own.parameters, designs)
         answer = context.sampler.answer(context.encoding.for_problem(points), algorithm=algorithm)
         enter_answer(loop, keys.astype(int), points, answer, batch)
-        set_outputs(pop[~is_told], as_outputs(context.sampler, answer.values))
+        set_outputs(pop[~is_told], _as_outputs(loop, answer.values))
         digests.update(_mark(loop, pop[~is_told], keys))
 
 
@@ -97,13 +97,18 @@ def calls_as_population(loop: Loop, size: int) -> Population:
     context, table = loop.context, loop.table
     rows, designs = table.rows[-size:], table.designs[-size:]
     values = context.outputs.compute(rows.builds, rows.parameters, rows.responses, designs)
-    outputs = as_outputs(context.sampler, np.where(rows.failed[:, None], np.nan, values))
+    outputs = _as_outputs(loop, np.where(rows.failed[:, None], np.nan, values))
     if context.requirements.has_yield:
         fails = ~(outputs["G"] <= 0).all(axis=1, keepdims=True)
-        outputs["F"] = np.hstack([outputs.get("F", fails[:, :0]), fails])
+        outputs["F"] = np.hstack([outputs["F"], fails])
     pop = population_of(context.space.from_numbers(rows.builds))
     set_outputs(pop, {name: np.minimum(each, FAILED) for name, each in outputs.items()})
     return pop
+
+
+def _as_outputs(loop: Loop, values: np.ndarray) -> dict[str, np.ndarray]:
+    """F is there even if the yield is the only objective."""
+    return {"F": values[:, :0], **as_outputs(loop.context.sampler, values)}
 
 
 def _mark(loop: Loop, pop: Population, ids: np.ndarray) -> dict[int, str]:

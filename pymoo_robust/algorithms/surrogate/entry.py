@@ -1,5 +1,6 @@
 """Entering calls in the table: the run's own, and values that come from outside."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,9 @@ def enter_told(
     """
     table, sampler = loop.table, loop.context.sampler
     rows = _with_inputs(loop, rows, ids)
-    found, is_stranger = _identify(loop, rows, ids, strangers_are_free)
-    if len(set(found.tolist())) < len(found):
-        twice = [int(each) for each in np.unique(found) if np.sum(found == each) > 1]
+    if twice := [each for each, n in Counter(ids).items() if n > 1 and each is not None]:
         raise ValueError(f"the calls with the ids {twice} have two rows each; give one")
+    found, is_stranger = _identify(loop, rows, ids, strangers_are_free)
     is_new = ~np.isin(found, table.ids)
     n_failed = _count_failed(loop)
     is_free = is_stranger & strangers_are_free

@@ -35,12 +35,8 @@ class Loop:
     """
 
     def __init__(self, context: Context, acquisition: Acquisition, model: Any, forms: Any) -> None:
-        self.context, self.acquisition, self._model, self._forms = (
-            context,
-            acquisition,
-            model,
-            forms,
-        )
+        self.context, self.acquisition = context, acquisition
+        self._model, self._forms = model, forms
         self.table = CallTable(context.layout)
         self.models: ResponseModels | None = None
         self.first_points: Points | None = None
@@ -125,10 +121,10 @@ class Loop:
                 self.search(rng, progress, n)
         if len(points) < n and self._candidates is not None:
             points = join_points(points, self._choose(n - len(points), points))
-        for _ in range(3):  # no models yet, or a small discrete space is nearly known
+        for n_spare in (0, 16, 256):  # no models yet, or a small discrete space is nearly known
             if len(points) < n:
-                spread = self.context.spread(n - len(points), rng, rare=False)
-                points = self._unseen(join_points(points, spread))
+                spread = self.context.spread(n - len(points) + n_spare, rng, rare=False)
+                points = self._unseen(join_points(points, spread))[:n]
         return points
 
     def _n_candidates(self, planned: Points) -> int:

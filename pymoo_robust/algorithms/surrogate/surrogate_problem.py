@@ -32,6 +32,7 @@ from pymoo_robust.uncertainty.measures import Mean
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _N_CHECKED = 64  # points of each request; the check would cost more than the answer
+_N_BUILDS = 16  # of a design, to tell whether it is far
 _FAR_SHARE = 0.25  # of those; a rare-event search strays far with a few
 _OUTSIDE = 0.15  # of an input's range beyond the last call
 _POOR_ERROR = 0.25  # of the calls' deviation, beyond the noise: the models know little there
@@ -75,12 +76,17 @@ class SurrogateProblem(AnsweringProblem):
     def model_error(self, X: Any, perturbation: Perturbation | None = None) -> np.ndarray:
         """The models' standard error in the mean objectives of the designs X, (n, n_obj)."""
         posterior = self._posterior
-        space = posterior.encoding.space
-        inputs = RandomInputs(perturbation or self.perturbation, space, posterior.outputs)
-        designs, rng = space.to_numbers(checked_designs(X, space)), np.random.default_rng(0)
+        (designs, inputs), rng = self._read(X, perturbation), np.random.default_rng(0)
         if len(designs) == 0:
             return np.empty((0, self.n_obj))
         return objective_errors(posterior.under(inputs), [Mean()] * self.n_obj, designs, rng)
+
+    def warn_if_far(self, X: Any, perturbation: Perturbation | None = None) -> None:
+        """Warn if the usual builds of the designs X lie far from every call."""
+        designs, inputs = self._read(X, perturbation)
+        moves = inputs.draw_by_chance("lhs", _N_BUILDS, np.random.default_rng(0), 1).moves
+        for x in designs:
+            self._warn_of_points(self._posterior.encoding.under(inputs).builds(x[None], moves))
 
     def answer(self, request: Request) -> Answer:
         if isbox(request.points.X):
@@ -88,7 +94,7 @@ class SurrogateProblem(AnsweringProblem):
         posterior = self._posterior
         self._require_learnt(request.points, posterior.encoding)
         points = posterior.encoding.as_numbers(request.points)
-        self._warn_if_far(points)
+        self._warn_of_points(points)
         caution = np.zeros(len(posterior.outputs.names) + 1)
         caution[posterior.limits] = self._shift
         values = predict_cautiously(posterior, points, caution)
@@ -142,6 +148,11 @@ class SurrogateProblem(AnsweringProblem):
         original = innermost(self._run.problem)
         return copy.copy(original) if isinstance(original, Simulator) else None
 
+    def _read(self, X: Any, perturbation: Perturbation | None) -> tuple[np.ndarray, RandomInputs]:
+        space, outputs = self._posterior.encoding.space, self._posterior.outputs
+        inputs = RandomInputs(perturbation or self.perturbation, space, outputs)
+        return space.to_numbers(checked_designs(X, space)), inputs
+
     def _twin(self, **changes: Any) -> "SurrogateProblem":
         twin = copy.copy(self)
         vars(twin).update(_posterior=self._posterior, **changes)
@@ -155,7 +166,7 @@ class SurrogateProblem(AnsweringProblem):
                 "Run again with that varied, and with data=res.calls to keep the calls"
             )
 
-    def _warn_if_far(self, points: Points) -> None:
+    def _warn_of_points(self, points: Points) -> None:
         if self._has_warned or len(points) == 0:
             return
         models, (called, spacing) = self._posterior.models, self._called
@@ -163,6 +174,8 @@ class SurrogateProblem(AnsweringProblem):
         beyond = np.maximum(called.mins - U, U - called.maxes).max(axis=1)
         errors = np.sqrt(np.maximum(models.deviations(U) ** 2 - models.noises, 0))
         is_unknown = (errors.max(axis=1) > _POOR_ERROR) & (called.query(U)[0] > spacing)
+        if models.failure:  # no value is given there, so none is guessed
+            is_unknown &= models.failure.mean(U) <= 0
         is_far = (beyond > _OUTSIDE) | is_unknown
         if is_far.mean() > _FAR_SHARE:
             self._has_warned = True

@@ -31,6 +31,12 @@ class FirstCalls:
         """Whether the simulator has shown that it works."""
         return bool(self._returned) and not self.unseen
 
+    @property
+    def returned(self) -> list[str]:
+        """The responses that have come back."""
+        with _lock:
+            return list(self._returned)
+
     def add_responses(self, names: Iterable[str]) -> None:
         with _lock:
             self._returned.update(dict.fromkeys(names))

@@ -24,6 +24,13 @@ class InputFile:
         self.path, self.name = path, path.name
         self.first_digest = self.digest()
 
+    @staticmethod
+    def restore(attributes: Mapping[str, Any]) -> "InputFile":
+        """The file or template that had these `vars`. Nothing is read, as it may be elsewhere."""
+        file = object.__new__(Template if "_first_content" in attributes else InputFile)
+        vars(file).update(attributes)
+        return file
+
     def digest(self) -> str:
         """The digest of its contents now."""
         if not self.path.is_dir():

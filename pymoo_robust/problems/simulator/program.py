@@ -14,8 +14,10 @@ from pymoo_robust.problems.simulator.input_files import InputFile, Template, exi
 from pymoo_robust.problems.simulator.output import read_assignments, read_end
 from pymoo_robust.problems.simulator.processes import STDERR, STDOUT, listen_for_ctrl_c, run_process
 from pymoo_robust.problems.simulator.templates import fields_in, fill
-from pymoo_robust.problems.simulator.user_function import UserFunction
+from pymoo_robust.problems.simulator.user_function import from_stored, to_stored
 from pymoo_robust.space.arguments import number
+
+_FILE_LISTS = ("_templates", "_copied", "_scripts")
 
 PathLike = str | os.PathLike[str]
 
@@ -70,7 +72,7 @@ class Program:
         self.command = _read_command(command)
         if read is not None and not callable(read):
             raise TypeError(f"read must be a function of the call's folder, got {read!r}")
-        self._read = None if read is None else UserFunction(read, ())
+        self._read = read
         self.timeout = None if timeout is None else number("timeout", timeout)
         if self.timeout == 0:
             raise ValueError("timeout must be above 0 seconds, or None for no limit")
@@ -84,6 +86,15 @@ class Program:
         fields += [name for template in self._templates for name in template.fields()]
         self.inputs = tuple(dict.fromkeys(fields))
         listen_for_ctrl_c()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, so that a pickle names none of the classes of its parts."""
+        files = {name: [vars(file) for file in getattr(self, name)] for name in _FILE_LISTS}
+        return vars(self) | files | {"_read": to_stored(self._read)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        files = {name: list(map(InputFile.restore, state[name])) for name in _FILE_LISTS}
+        vars(self).update(state | files, _read=from_stored(state["_read"]))
 
     def _check_folder(self) -> None:
         names = [STDOUT, STDERR]
@@ -140,7 +151,7 @@ class Program:
         return {
             "command": list(self.command),
             "files": {file.name: file.digest() for file in (*self._copied, *self._scripts)},
-            "read": None if self._read is None else self._read.function,
+            "read": self._read,
         }
 
     def mentions(self, name: str) -> bool:
@@ -195,7 +206,7 @@ class Program:
                 raise self._failure(folder, "printed no line of the form name = value")
         else:
             try:
-                responses = self._read.function(folder)
+                responses = self._read(folder)
             except Exception as error:
                 fault = repr(error).replace(str(folder), ".")[:300]
                 raise self._failure(folder, f"left output on which read raised {fault}") from error

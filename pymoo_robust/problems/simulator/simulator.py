@@ -1,5 +1,7 @@
 """A pymoo problem in the words of a data sheet."""
 
+import copy
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import compress
@@ -21,12 +23,15 @@ from pymoo_robust.problems.simulator.inputs import check_unused, inputs_of
 from pymoo_robust.problems.simulator.processes import interrupt_all
 from pymoo_robust.problems.simulator.program import Program
 from pymoo_robust.problems.simulator.spelling import suggestion
-from pymoo_robust.problems.simulator.user_function import UserFunction
+from pymoo_robust.problems.simulator.user_function import UserFunction, from_stored, to_stored
 from pymoo_robust.space.arguments import flag
 from pymoo_robust.uncertainty.inputs import Points
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PLAIN_ARGUMENTS = ("variables", "parameters", "minimize", "maximize", "limits")
+_REBUILT = ("inputs", "design_space", "data_sheet", "_caller", "elementwise_runner")
 
 
 class Simulator(AnsweringProblem):
@@ -120,7 +125,35 @@ class Simulator(AnsweringProblem):
             self.xl, self.xu = space.xl.copy(), space.xu.copy()
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"elementwise_runner": LoopedElementwiseEvaluation()}
+        """Its arguments, so that a pickle names none of the classes that are built from them."""
+        given = {name: getattr(self, name) for name in _PLAIN_ARGUMENTS} | {
+            "function": to_stored(self.function),
+            "formulas": {name: to_stored(each) for name, each in self.formulas.items()},
+            "vectorized": not self.elementwise,
+        }
+        state = {k: v for k, v in super().__getstate__().items() if k not in _REBUILT}
+        returned = self._caller.first_calls.returned if self._caller else []
+        return {"arguments": given, "attributes": state, "returned": returned}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        given = dict(state["arguments"], function=from_stored(state["arguments"]["function"]))
+        given["formulas"] = {name: from_stored(each) for name, each in given["formulas"].items()}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they were given when it was made
+            Simulator.__init__(self, **given)
+        vars(self).update(state["attributes"])
+        if self._caller and state["returned"]:
+            self._caller.first_calls.add_responses(state["returned"])
+
+    def __copy__(self) -> "Simulator":
+        twin = object.__new__(type(self))
+        vars(twin).update(super().__getstate__(), elementwise_runner=LoopedElementwiseEvaluation())
+        return twin
+
+    def __deepcopy__(self, memo: dict) -> "Simulator":
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(twin), memo))
+        return twin
 
     @property
     def function(self) -> Callable[..., Any] | None:

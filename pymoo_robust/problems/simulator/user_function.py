@@ -1,4 +1,4 @@
-"""A user's function with the names of its arguments, in a form that plain pickle can store."""
+"""A user's function with the names of its arguments, and a form of it that pickle can store."""
 
 import inspect
 import pickle
@@ -57,16 +57,17 @@ class UserFunction:
     def __deepcopy__(self, memo: dict) -> "UserFunction":
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        signature = (self.required, self.optional, self.takes_any)
-        try:
-            pickle.dumps(self.function)
-        except (pickle.PicklingError, AttributeError, TypeError):  # a lambda or a local function
-            import cloudpickle
 
-            return _load, (cloudpickle.dumps(self.function), *signature)
-        return UserFunction, (self.function, *signature)
+def to_stored(function: Any) -> Any:
+    """The function itself if plain pickle takes it, or else its bytes from cloudpickle."""
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):  # a lambda or a local function
+        import cloudpickle
+
+        return cloudpickle.dumps(function)
+    return function
 
 
-def _load(stored: bytes, *signature: Any) -> UserFunction:
-    return UserFunction(pickle.loads(stored), *signature)
+def from_stored(stored: Any) -> Any:
+    return pickle.loads(stored) if isinstance(stored, bytes) else stored

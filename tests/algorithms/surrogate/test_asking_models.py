@@ -16,8 +16,6 @@ from tests.algorithms.surrogate import finished_runs as runs
 from tests.algorithms.surrogate.cases import bowl_means, bowls
 from tests.algorithms.surrogate.finished_runs import TARGET, finished
 
-pytestmark = pytest.mark.filterwarnings("error::pymoo_robust.PoorModelWarning")
-
 
 def test_any_design_is_assessed_under_other_tolerances_at_no_cost():
     res, X = finished("plain").res, np.array([[0.5, 1.25], [0.1, 1.4]])

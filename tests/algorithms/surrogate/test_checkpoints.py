@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -46,6 +47,15 @@ def test_a_run_pickled_in_a_callback_and_between_ask_and_tell_ends_bit_for_bit(n
     assert res.to_frame().equals(expected.to_frame()) and len(res.to_frame())
     assert res.calls.to_frame().equals(expected.calls.to_frame())
     assert (res.warnings, res.algorithm.n_gen) == (expected.warnings, expected.algorithm.n_gen)
+
+
+def test_a_program_in_a_record_adds_only_its_own_names(tmp_path):
+    (deck := tmp_path / "deck.py").write_text("print('y =', {{x}} ** 2)")
+    program = pymoo_robust.Program([sys.executable, "deck.py"], templates=[deck])
+    square = pymoo_robust.Simulator(program, {"x": (0, 2)}, minimize=["y"])
+    stored = pickle.dumps(pymoo_robust.RecordedProblem(square, tmp_path / "calls.sqlite"))
+    assert our_names_in(stored) == {"RecordedProblem", "Simulator", "Program"}
+    assert pickle.loads(stored).evaluate(np.array([1.5])) == 2.25
 
 
 def test_a_joblib_runner_is_kept():
