@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TRANSIENT = ("_watch", "_store")
+_BORROWED = ("design_space", "data_sheet")  # from the problem inside
 _LABELS = "labels of further outputs"  # a keyword from `evaluate` to `do`; no user's has spaces
 
 
@@ -295,12 +296,22 @@ class RecordedProblem(Recorder):
     def __deepcopy__(self, memo: dict) -> "RecordedProblem":
         # A copy of the inner problem would lose its worker pool.
         twin, problem = object.__new__(type(self)), memo.get(id(self.problem), self.problem)
-        state = vars(self) if problem is self.problem else self.__getstate__()
-        twin.__dict__.update(state, problem=problem)
+        left_out = () if problem is self.problem else _TRANSIENT
+        vars(twin).update(
+            {k: v for k, v in vars(self).items() if k not in left_out}, problem=problem
+        )
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in _TRANSIENT}
+        """Plain data, so that a pickle names none of the classes of its parts."""
+        state = {k: v for k, v in vars(self).items() if k not in (*_TRANSIENT, *_BORROWED)}
+        return state | {"_database": (self._database.path, self._database.identity)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        problem, database = state["problem"], state["_database"]
+        borrowed = {name: getattr(problem, name) for name in _BORROWED if hasattr(problem, name)}
+        database = Database(*database) if isinstance(database, tuple) else database
+        vars(self).update(state | borrowed, _database=database)
 
 
 def _caller_of(request: Request) -> str:

@@ -57,6 +57,13 @@ class UserFunction:
     def __deepcopy__(self, memo: dict) -> "UserFunction":
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, (to_stored(self.function), self.required, self.optional, self.takes_any)
+
+
+def _load(stored: Any, *signature: Any) -> UserFunction:
+    return UserFunction(from_stored(stored), *signature)
+
 
 def to_stored(function: Any) -> Any:
     """The function itself if plain pickle takes it, or else its bytes from cloudpickle."""

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from tests.algorithms.surrogate.cases import SingleBowls, bowl_means, bowls
 from tests.problems.records.simulators import Rig, troubled_record
 
 ROOT, PATIENCE = Path(__file__).parents[3], 60
+needs_fork = pytest.mark.skipif(sys.platform == "win32", reason="it has no fork and no SIGKILL")
 
 
 class Watched(SingleBowls):
@@ -181,8 +183,9 @@ class Dying(SingleBowls):
         super()._evaluate(x, out)
 
 
-def test_spawned_processes_make_calls_and_a_dead_one_loses_none(pool, no_search, tmp_path):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+@needs_fork
+def test_a_dead_worker_loses_no_call_that_had_ended(pool, no_search, tmp_path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as processes:
         algorithm = set_up(Dying(tmp_path / "die"), processes)
         algorithm.next()
         algorithm.problem.mark.touch()
@@ -193,6 +196,18 @@ def test_spawned_processes_make_calls_and_a_dead_one_loses_none(pool, no_search,
     res = algorithm.run()
     assert_true_calls(res, 20)
     assert len(first) == 4 and np.array_equal(res.calls.X[:4], first)
+
+
+def test_the_manuals_pool_runs_where_processes_are_spawned(tmp_path):
+    page = (ROOT / "docs" / "costly-simulators.md").read_text("utf-8")
+    (code,) = (b for b in re.findall(r"^```py\n(.*?)^```", page, re.M | re.S) if "__main__" in b)
+    (script := tmp_path / "pool.py").write_text(
+        f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
+        "import multiprocessing; multiprocessing.set_start_method('spawn', force=True)\n"
+        + code.replace("WORKERS, CALLS = 8, 100", "WORKERS, CALLS = 1, 8")
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0 and "8 calls" in done.stdout, done.stderr
 
 
 def test_a_local_dask_cluster(no_search):
@@ -206,17 +221,18 @@ def test_a_local_dask_cluster(no_search):
 
 
 def run_until_killed(path):
-    """The script that is killed, in the middle of its tenth call."""
+    """It is killed in the middle of its tenth call."""
     rig = Rig(lambda n: n >= 9 and os.kill(os.getpid(), signal.SIGKILL))
-    Loop.fit = lambda loop, rng: None
     set_up(troubled_record(rig, path), ThreadPoolExecutor(1)).run()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+@needs_fork
 def test_a_restart_after_a_kill_pays_only_for_what_had_not_ended(pool, no_search, tmp_path):
     path = tmp_path / "calls.sqlite"
-    code = f"import sys, {__name__} as tests; tests.run_until_killed(sys.argv[1])"
-    assert subprocess.run([sys.executable, "-c", code, path], cwd=ROOT).returncode == -9
+    process = multiprocessing.get_context("fork").Process(target=run_until_killed, args=[path])
+    process.start()
+    process.join(PATIENCE)
+    assert process.exitcode == -signal.SIGKILL
     rig = Rig(lambda n: None)
     record = troubled_record(rig, path)
     n_saved = len(record.to_frame())
