@@ -10,6 +10,7 @@ from pymoo_robust.report.statement import tolerance_texts
 from pymoo_robust.report.wording import digits_for, exact, number, percent, rate
 
 _VARIABLE_DIGITS = 6
+_DIGITS_FOR_ERRORS = 2  # beyond those that tell designs apart, however small the error is
 _VERDICT_ORDER = {"met": 0, "undecided": 1, "missed": 2}
 
 
@@ -27,6 +28,11 @@ class Column(NamedTuple):
     cells: list[Cell]
     is_numeric: bool = True
 
+    def width(self, *, with_asides: bool) -> int:
+        """Roughly, in letters."""
+        sizes = (len(cell.text) + with_asides * len(cell.aside) for cell in self.cells)
+        return max([len(self.heading), *sizes]) + 2
+
 
 def result_columns(run: ReportedRun) -> list[Column]:
     """The objectives, and then the rates and verdicts that the result has."""
@@ -36,7 +42,9 @@ def result_columns(run: ReportedRun) -> list[Column]:
     p_fail, low, high = map(run.numbers, ("p_fail", "p_fail_low", "p_fail_high"))
     if p_fail is not None and low is not None and high is not None and not has_yield:
         rows = np.hstack([p_fail, low, high]).tolist()
-        cells = [Cell(rate(p), p, f"{rate(a)} to {rate(b)}") for p, a, b in rows]
+        cells = [
+            Cell(rate(p), p, f"({rate(a) + ' to' if a else 'up to'} {rate(b)})") for p, a, b in rows
+        ]
         columns.append(Column("failure rate", cells))
     elif run.sides and not has_yield and (shares := run.numbers("p_feasible")) is not None:
         columns.append(Column("units that pass", [Cell(percent(p), p) for p in shares[:, 0]]))
@@ -64,14 +72,16 @@ def _objective_column(objective: Objective) -> Column:
             text = f"{value:.1%}" if is_plain else percent(value)
             aside = f"± {error:.1%}" if error >= 0.001 else f"± {rate(error)}"
         else:
-            digits = digits_for(value, max(step, error))
+            digits = digits_for(value, step)
+            if error > 0:
+                digits = min(digits_for(value, error, 2), digits + _DIGITS_FOR_ERRORS)
             text, aside = number(value, digits), f"± {number(error, 2)}"
         cells.append(Cell(text, value, aside if error > 0 else ""))
     return Column(objective.name, cells)
 
 
 def variable_columns(run: ReportedRun) -> list[Column]:
-    """Each variable's values. Their `aside` is the tolerance, where a design chooses its own."""
+    """Each variable's values. Their `aside` is the design's tolerance."""
     space, columns, tolerances = run.space, [], tolerance_texts(run, run.X)
     for i, (name, array) in enumerate(space.to_columns(run.X).items()):
         values, span = array.tolist(), float(space.xu[i] - space.xl[i])

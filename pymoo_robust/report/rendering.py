@@ -12,17 +12,17 @@ from pymoo.core.problem import Problem
 from pymoo_robust.notices import collecting
 from pymoo_robust.plots.figure_arguments import position
 from pymoo_robust.report import statement
-from pymoo_robust.report.designs import Column, result_columns, variable_columns
+from pymoo_robust.report.designs import result_columns, variable_columns
 from pymoo_robust.report.figures import front_figure, prediction_figures
 from pymoo_robust.report.margins import margins_of
 from pymoo_robust.report.plain_warnings import explain_warnings
 from pymoo_robust.report.run import ReportedRun
-from pymoo_robust.report.scatter import Scatter, model_scatter
+from pymoo_robust.report.scatter import model_scatter
 from pymoo_robust.report.summary import summarise
 from pymoo_robust.version import __version__
 
 _MOST_VARIABLE_COLUMNS = 24  # a design's own section lists them all
-_MOST_PRINTED_COLUMNS = 10  # that fit across a sheet
+_PRINTED_LETTERS = 100  # that fit across a sheet, beside the design's number
 
 
 def render_page(res: Any, problem: Problem | None, title: str, design: int | None) -> str:
@@ -35,9 +35,11 @@ def render_page(res: Any, problem: Problem | None, title: str, design: int | Non
     # What the models warn of belongs on the page. The rest was said when the run was made.
     with warnings.catch_warnings(), collecting(texts):
         warnings.simplefilter("ignore", UserWarning)
-        scatter: list[Scatter] = model_scatter(run)
+        scatter = model_scatter(run)
     margins, results, variables = margins_of(run), result_columns(run), variable_columns(run)
-    listed: list[Column] = variables[:_MOST_VARIABLE_COLUMNS]
+    listed = variables[:_MOST_VARIABLE_COLUMNS]
+    width = sum(each.width(with_asides=True) for each in results)
+    width += sum(each.width(with_asides=False) for each in listed)
     return _template().render(
         title=title,
         today=datetime.date.today().isoformat(),
@@ -50,7 +52,7 @@ def render_page(res: Any, problem: Problem | None, title: str, design: int | Non
         results=results,
         variables=variables,
         listed=listed,
-        prints_variables=len(results) + len(listed) < _MOST_PRINTED_COLUMNS + 1,
+        prints_variables=width <= _PRINTED_LETTERS,
         margins=margins,
         scatter=scatter,
         predictions=prediction_figures(run),

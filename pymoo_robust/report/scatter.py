@@ -12,7 +12,7 @@ from pymoo_robust.report.wording import digits_for, exact, number, percent
 
 # Questions to the models for all designs together, which keep a long front to a few seconds.
 _SCATTER_POINTS, _CAUSE_POINTS = 100_000, 200_000
-_UNITS, _CAUSE_SAMPLES = (256, 2048), (64, 512)  # the fewest and the most, for each design
+_UNITS, _CAUSE_SAMPLES = (512, 2048), (64, 512)  # the fewest and the most, for each design
 _MOST_SHOWN, _MOST_CAUSES, _N_BINS = 12, 5, 24
 _LEAST_CAUSE = 0.025  # of the variance; shares are shown in steps of 5%
 _PADDING = 0.22  # of the drawn range, on each side; the limits' labels stand there
@@ -163,7 +163,9 @@ def _outline(places: np.ndarray) -> str:
     low, high = places.min(), places.max()
     if high - low < 1:  # too narrow for bins
         return f"M{(low + high - 1) / 2:.1f} 100V8h1V100z"
-    counts, edges = np.histogram(places, min(_N_BINS, int(2 * (high - low))))
+    counts, edges = np.histogram(
+        places, min(_N_BINS, int(len(places) ** 0.5 / 1.4), int(2 * (high - low)))
+    )
     tops = 100 - np.ceil(92 * counts / counts.max())
     steps = "".join(f"V{top:.0f}H{edge:.1f}" for top, edge in zip(tops, edges[1:], strict=True))
     return f"M{low:.1f} 100{steps}V100z"

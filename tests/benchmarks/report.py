@@ -1,4 +1,4 @@
-"""The time and size of a report of 100 designs, and the picture of a report in the README.
+"""The time and size of a report of over 100 designs, and the README's picture of a report.
 
 python -m tests.benchmarks.report            # exits with 1 if a target is missed
 python -m tests.benchmarks.report --picture  # writes docs/figures/report.png; needs Chromium
@@ -20,7 +20,7 @@ MOST_SECONDS, MOST_BYTES = 10, 5e6
 PICTURE = Path(__file__).parents[2] / "docs" / "figures" / "report.png"
 
 
-def filter_run(algorithm, n_calls, solver="twin", maximize=(), pop_size=100):
+def filter_run(algorithm, n_calls, solver="twin", maximize=(), pop_size=120):
     """Yield against price; with Q as a third objective, the front fills all its places."""
     algorithm = algorithm(pop_size, perturbation=band_pass.world(), constraints=Yield())
     board = band_pass.board(solver, maximize=maximize)

@@ -231,3 +231,14 @@ def test_rounding_keeps_the_value_and_never_reaches_all_or_none(share, value):
     assert 0 < float(percent(share)[:-1]) < 100
     assert float(percent(share)[:-1]) == pytest.approx(100 * share, abs=0.051)
     assert floats(".+", number(value)) == pytest.approx([value], rel=5.1e-4)
+
+
+def test_a_yield_out_of_reach_names_the_limit_that_most_units_break(report):
+    wide = Uniform(radius={"x": 0.5}, boundary="extend")
+    algorithm = ProgressiveNSGA2(6, perturbation=wide, constraints=Yield(at_least=0.9))
+    res = quietly(beam(most=100), algorithm, ("n_eval", 3000))
+    verdict, x = text_of(report(res), "verdict"), res.algorithm.opt[0].X[0]
+    assert "at least 90% of the units meet every limit" in verdict
+    assert "stress ≤ 100 is in the way" in verdict and "stress ≥ 50" not in verdict
+    share = floats(r"([\d.]+)% of the units break it", verdict)
+    assert share == pytest.approx([100 * (x - 0.5)], abs=3)
