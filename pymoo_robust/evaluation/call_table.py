@@ -78,15 +78,15 @@ class CallTable:
             values[len(self) :][rows.failed] = np.nan
             responses[name] = np.where(np.isfinite(values), values, np.nan)
         designs = rows.builds.astype(float)
-        for known_ids, known in ((self.ids, self.points), (self.pending_ids, self.pending)):
-            _, here, there = np.intersect1d(ids, known_ids, return_indices=True)
-            designs[here] = known[there].designs
+        known = _designs_of(join_points(self.points, self.pending))
+        _, here, there = np.intersect1d(ids, [*self.ids, *self.pending_ids], return_indices=True)
+        designs[here] = known[there]
         points = join_points(self.points, Points(rows.builds, rows.parameters, designs))
         failed, n_old = np.append(self.rows.failed, rows.failed), len(self)
         places = dict(zip([*self.ids.tolist(), *ids.tolist()], range(len(failed)), strict=True))
         order = np.array(list(places.values()), dtype=int)  # each id's first place, last values
         self.rows = CallRows(points.X, points.parameters, responses, failed)[order]
-        self.designs, self.ids = points[order].designs, np.array(list(places), dtype=int)
+        self.designs, self.ids = _designs_of(points)[order], np.array(list(places), dtype=int)
         self.batches = np.append(self.batches, np.full(len(order) - n_old, batch))
         self.was_called = np.append(self.was_called, np.full(len(rows), was_called))[order]
         every = [*self.reasons, *(reasons or [None] * len(rows))]
@@ -108,8 +108,11 @@ def join_points(*parts: Points) -> Points:
         name: np.concatenate([part.parameters[name] for part in parts])
         for name in parts[0].parameters
     }
-    designs = [part.X if part.designs is None else part.designs for part in parts]
-    return Points(X, parameters, np.vstack(designs))
+    return Points(X, parameters, np.vstack([_designs_of(part) for part in parts]))
+
+
+def _designs_of(points: Points) -> np.ndarray:
+    return points.X if points.designs is None else points.designs
 
 
 def _append(name: str, known: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -297,7 +297,7 @@ class RecordedProblem(Recorder):
         # A copy of the inner problem would lose its worker pool.
         twin, problem = object.__new__(type(self)), memo.get(id(self.problem), self.problem)
         left_out = () if problem is self.problem else _TRANSIENT
-        vars(twin).update(
+        twin.__dict__.update(
             {k: v for k, v in vars(self).items() if k not in left_out}, problem=problem
         )
         return twin
@@ -311,7 +311,7 @@ class RecordedProblem(Recorder):
         problem, database = state["problem"], state["_database"]
         borrowed = {name: getattr(problem, name) for name in _BORROWED if hasattr(problem, name)}
         database = Database(*database) if isinstance(database, tuple) else database
-        vars(self).update(state | borrowed, _database=database)
+        self.__dict__.update(state | borrowed, _database=database)
 
 
 def _caller_of(request: Request) -> str:

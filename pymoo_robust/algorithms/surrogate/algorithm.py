@@ -16,7 +16,7 @@ from pymoo_robust.algorithms.surrogate.entry import enter_told
 from pymoo_robust.algorithms.surrogate.executor_run import ExecutorRun
 from pymoo_robust.algorithms.surrogate.plan import MAX_CALLS, MAX_RESULT_SIZE
 from pymoo_robust.algorithms.surrogate.progress import showing_progress
-from pymoo_robust.algorithms.surrogate.settings import check_settings
+from pymoo_robust.algorithms.surrogate.settings import check_settings, require_callable
 from pymoo_robust.algorithms.surrogate.surrogate_problem import SurrogateProblem
 from pymoo_robust.evaluation.call_reading import read_ingested
 from pymoo_robust.evaluation.failures import OnFailure
@@ -192,6 +192,7 @@ class SurrogateNSGA2(ExecutorRun):
         run = None if self.problem is None else self.snapshot()
         if run is None or not run.fitted_loop().has_models:
             raise ValueError("there are no models yet; use res.algorithm.confirm after a run")
+        require_callable(self.problem, "confirm")
         X = checked_designs(x, self.sampler.space)
         if len(X) != 1:
             raise ValueError(f"confirm takes one design, such as res.X[3], but got {len(X)}")

@@ -10,9 +10,9 @@ from pymoo.core.population import Population
 
 from pymoo_robust.algorithms.surrogate.entry import enter_answer, enter_told
 from pymoo_robust.algorithms.surrogate.loop import Loop
+from pymoo_robust.algorithms.surrogate.settings import can_be_called
 from pymoo_robust.evaluation.call_columns import name_columns
 from pymoo_robust.evaluation.call_reading import read_told
-from pymoo_robust.evaluation.calling import AnsweringProblem, innermost, overrides
 from pymoo_robust.evaluation.reduction import FAILED, as_outputs
 from pymoo_robust.operators.populations import population_of, set_outputs
 from pymoo_robust.uncertainty.inputs import Points
@@ -67,7 +67,7 @@ def enter_batch(
     if len(pop) == 0:
         return
     rows, is_told = read_told(pop, context.layout, build_bounds=context.encoding.build_bounds)
-    ids, is_callable = [each.get("_id") for each in pop], _can_be_called(context.sampler.problem)
+    ids, is_callable = [each.get("_id") for each in pop], can_be_called(context.sampler.problem)
     if not (is_told.any() or is_callable):
         raise ValueError(
             f"none of these points has values, and {context.sampler.problem.name()} cannot be "
@@ -132,10 +132,3 @@ def _cells(part: Any) -> Any:
         return [(key, _cells(each)) for key, each in part.items()]
     part = part.tolist() if hasattr(part, "tolist") else part
     return [_cells(each) for each in part] if isinstance(part, list | tuple) else part
-
-
-def _can_be_called(problem: Any) -> bool:
-    problem = innermost(problem)
-    if isinstance(problem, AnsweringProblem):
-        return getattr(problem, "function", True) is not None
-    return overrides(problem, "_evaluate", "evaluate", "do", "_evaluate_vectorized")

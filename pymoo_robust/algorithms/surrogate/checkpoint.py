@@ -42,10 +42,8 @@ class Checkpointed(RobustAlgorithm):
             saved["loop"] = state.pop("_loop").state()
         if type(state.get("output")) is RobustOutput:
             del state["output"]
-        if (
-            type(display := state.get("display")) is Display
-            and type(display.output) is RobustOutput
-        ):
+        display: Any = state.get("display")
+        if type(display) is Display and type(display.output) is RobustOutput:
             saved["display"] = {"verbose": display.verbose, "progress": bool(display.progress)}
             del state["display"]
         if state.get("executor") is not None:

@@ -26,7 +26,7 @@ def enter_answer(loop: Loop, ids: Any, points: Points, answer: Answer, batch: in
     rows = CallRows(points.X, points.parameters, responses, failed)
     assert answer.skipped is not None
     made, ids = np.flatnonzero(~answer.skipped), np.asarray(ids)
-    reasons = [answer.reasons[row] for row in made]
+    reasons = [answer.reasons[row] for row in made.tolist()]
     loop.table.finish(ids[made], rows[made], batch, was_called=True, reasons=reasons)
     loop.table.drop_pending(ids)
 

@@ -15,6 +15,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 
 from pymoo_robust.algorithms.surrogate.executor import RunningCalls
 from pymoo_robust.algorithms.surrogate.run import SurrogateRun
+from pymoo_robust.algorithms.surrogate.settings import require_callable
 from pymoo_robust.evaluation.budget import call_limit, generation_limit, sufficient_criteria
 from pymoo_robust.notices import warn
 
@@ -63,6 +64,7 @@ class ExecutorRun(SurrogateRun):
     def _make_calls(self, until_the_end: bool) -> None:
         """All that the termination allows, or one batch. None is left running."""
         self._require_setup("run")
+        require_callable(self.problem, "executor=")
         if self.batch_size is None:  # the executor was set after construction
             raise ValueError("an executor needs batch_size, the number of calls to keep running")
         if not self.has_next():

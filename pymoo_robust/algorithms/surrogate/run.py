@@ -28,6 +28,7 @@ from pymoo_robust.algorithms.surrogate.progress import showing_progress
 from pymoo_robust.algorithms.surrogate.restart import adopt_recorded, run_name
 from pymoo_robust.algorithms.surrogate.settings import check_problem
 from pymoo_robust.evaluation.call_reading import read_calls
+from pymoo_robust.evaluation.call_table import CallTable
 from pymoo_robust.evaluation.calling import checked_problem
 from pymoo_robust.notices import PoorResultWarning, warn
 from pymoo_robust.operators.populations import column
@@ -78,7 +79,7 @@ class SurrogateRun(Checkpointed):
         It has no callback, no history and no `data=`, whose rows are in its table.
         """
         bare = copy.copy(self)
-        vars(bare).update(callback=Callback(), history=[], earlier=None)
+        bare.__dict__.update(callback=Callback(), history=[], earlier=None)
         return copy.deepcopy(bare, {id(self.problem): self.problem})
 
     def fitted_loop(self) -> Loop:
@@ -268,10 +269,17 @@ class SurrogateRun(Checkpointed):
         with showing_progress("the final search", self._is_verbose):
             loop.fit(self.random_state)
             if not loop.has_models:
-                if len(loop.table) < MIN_CALLS:
-                    warn(f"{len(loop.table)} calls are too few for any model", PoorResultWarning)
+                _warn_of_no_models(loop.table)
                 self.opt = Population()
                 return
             if loop.fronts is None or loop.n_searched < loop.n_fitted:
                 loop.search(self.random_state, 1.0, 0)
             self.pop = self.opt = final_population(loop, self.pop_size, self.random_state)
+
+
+def _warn_of_no_models(table: CallTable) -> None:
+    unseen = [name for name, values in table.rows.responses.items() if np.isnan(values).all()]
+    if len(table) < MIN_CALLS:
+        warn(f"{len(table)} calls are too few for any model", PoorResultWarning)
+    elif unseen:
+        warn(f"there are no models, since no call has given {unseen}", PoorResultWarning)

@@ -8,6 +8,7 @@ from pymoo.core.repair import Repair
 
 from pymoo_robust.algorithms.surrogate.plan import MAX_INPUTS, require_few_inputs
 from pymoo_robust.evaluation.call_reading import check_form
+from pymoo_robust.evaluation.calling import AnsweringProblem, innermost, overrides
 from pymoo_robust.evaluation.workers import check_executor
 from pymoo_robust.space.labels import did_you_mean
 from pymoo_robust.space.outputs import Outputs
@@ -52,3 +53,19 @@ def check_problem(space: Space, outputs: Outputs, responses: Mapping[str, Any] |
                 f"responses names {name!r}, which is none of the modelled responses "
                 f"{list(outputs.responses)}{did_you_mean(name, outputs.responses)}"
             )
+
+
+def can_be_called(problem: Any) -> bool:
+    """False for a problem that only describes a lab's variables and outputs."""
+    problem = innermost(problem)
+    if isinstance(problem, AnsweringProblem):
+        return getattr(problem, "function", True) is not None
+    return overrides(problem, "_evaluate", "evaluate", "do", "_evaluate_vectorized")
+
+
+def require_callable(problem: Any, who: str) -> None:
+    if not can_be_called(problem):
+        raise TypeError(
+            f"{who} makes calls, but {problem.name()} has no function to call; ingest values from "
+            "outside, and judge a design with failure_probability(algorithm.surrogate, x)"
+        )

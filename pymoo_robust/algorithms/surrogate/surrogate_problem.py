@@ -155,7 +155,7 @@ class SurrogateProblem(AnsweringProblem):
 
     def _twin(self, **changes: Any) -> "SurrogateProblem":
         twin = copy.copy(self)
-        vars(twin).update(_posterior=self._posterior, **changes)
+        twin.__dict__.update(_posterior=self._posterior, **changes)
         return twin
 
     def _require_learnt(self, points: Points, encoding: Encoding) -> None:

@@ -141,18 +141,20 @@ class Simulator(AnsweringProblem):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they were given when it was made
             Simulator.__init__(self, **given)
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if self._caller and state["returned"]:
             self._caller.first_calls.add_responses(state["returned"])
 
     def __copy__(self) -> "Simulator":
         twin = object.__new__(type(self))
-        vars(twin).update(super().__getstate__(), elementwise_runner=LoopedElementwiseEvaluation())
+        twin.__dict__.update(
+            super().__getstate__(), elementwise_runner=LoopedElementwiseEvaluation()
+        )
         return twin
 
     def __deepcopy__(self, memo: dict) -> "Simulator":
         twin = memo[id(self)] = copy.copy(self)
-        vars(twin).update(copy.deepcopy(vars(twin), memo))
+        twin.__dict__.update(copy.deepcopy(vars(twin), memo))
         return twin
 
     @property

@@ -1,6 +1,7 @@
 """`data=`, `tell` and `ingest`: what each row becomes in the table of calls."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,16 @@ def test_points_without_values_wait_in_a_lab_and_are_called_elsewhere():
     assert callable_one.problem.calls == 2
     with pytest.raises(ValueError, match="none of these points has values"):
         algorithm.tell(algorithm.ask())
+
+
+def test_a_lab_is_neither_confirmed_nor_sent_to_an_executor():
+    X = np.random.default_rng(0).uniform(-2, 3, (10, 2))
+    with ThreadPoolExecutor(1) as pool:
+        algorithm = lab(data=(X, bowls(X)), executor=pool)
+        for step in (algorithm.run, lambda: algorithm.confirm(X[0])):
+            with pytest.raises(TypeError, match="has no function to call"):
+                step()
+    assert_true_calls(algorithm, 10, 0)
 
 
 def test_the_rest_of_a_batch_is_dropped_but_may_still_be_told():
