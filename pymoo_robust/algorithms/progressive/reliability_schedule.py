@@ -30,7 +30,7 @@ _CHECK_SHARE = 0.25  # of the budget
 _MIN_CHECK_BUILDS = 500  # for all designs
 _MIN_BUILDS, _USUAL_BUILDS = 120, 300  # for each; with fewer than the first, few can be decided
 # The upper end of a rate from n builds seldom exceeds the truth by more than this over √n.
-_CHECK_ERROR = 5.0
+_CHECK_ERROR, _TABLE_CHECK_ERROR = 5.0, 12.0  # a normal proposal fits single rows poorly
 _MOST_FRACTION = 0.97  # of the target; the margins themselves err by a few percent
 
 
@@ -102,7 +102,8 @@ class ReliabilitySchedule:
         n_builds = self.calls_to_check(algorithm) // calls_for(sampler, _n_designs(algorithm))
         if sampler.inputs.is_exact(n_builds):
             return 1.0
-        error = _CHECK_ERROR / math.sqrt(max(n_builds, _MIN_BUILDS))
+        scale = _TABLE_CHECK_ERROR if sampler.inputs.tables else _CHECK_ERROR
+        error = scale / math.sqrt(max(n_builds, _MIN_BUILDS))
         return min(TOLERANCE / (1 + error), _MOST_FRACTION)
 
     def calls_to_check(self, algorithm: RobustNSGA2) -> int:
