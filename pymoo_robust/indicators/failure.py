@@ -68,8 +68,11 @@ def failure_probability(
     most = max(_USUAL_CALLS, MAX_OFFSET_VALUES // sampler.inputs.width) * sampler.calls_per_build
     n_calls = whole_number("n_calls", n_calls, _MIN_BUILDS * sampler.calls_per_build, limit=most)
     X, seeds = checked_designs(X, sampler.space), judging_seed(seed)
-    rates = _estimate(sampler, X, n_calls, seeds, progress)
     models: Any = innermost(sampler.problem)
+    if hasattr(models, "warn_if_far"):  # of the usual builds; the search itself may go anywhere
+        models.warn_if_far(X, sampler.perturbation)
+        sampler = own_sampler(models.shifted(0), sampler.perturbation, on_failure)
+    rates = _estimate(sampler, X, n_calls, seeds, progress)
     if getattr(models, "is_modelled", False):
         rates = replace(rates, is_modelled=True)
         if hasattr(models, "shifted"):

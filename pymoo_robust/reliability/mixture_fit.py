@@ -108,7 +108,8 @@ def _fit_region(U: np.ndarray, weights: np.ndarray) -> Mixture:
     """A sharp component that follows the points, and a broad one nowhere narrower than 1."""
     n_dims, n, centre = U.shape[1], effective_size(weights), _mean(U, weights)
     if n < _MIN_POINTS:
-        return Mixture.around([centre])
+        # In many dimensions most coordinates of so few points are chance, so they shrink to 0.
+        return Mixture.around([centre * np.maximum(0, 1 - 1 / (n * centre**2 + 1e-300))])
     variances, axes = _spectrum(U, weights)
     spread, deviations = _chance_spread(U, weights), np.sqrt(variances * n / (n - 1))
     typical = np.sqrt((deviations**2).sum() / n_dims)

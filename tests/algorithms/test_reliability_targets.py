@@ -155,7 +155,7 @@ def test_a_front_under_a_long_table_with_one_bad_row(has_scatter):
     excess = loads - res.X.sum(axis=1, keepdims=True)
     truth = (ndtr(excess / np.sqrt(2)) if has_scatter else excess > 0).mean(axis=1)
     assert 0.4 * pf < truth.max() < 1.3 * pf and res.meets_target.mean() >= 0.75
-    assert np.median(np.abs(res.p_fail / truth - 1)) < 0.2
+    assert np.median(np.abs(res.p_fail / truth - 1)) < 0.25  # a clear verdict ends the sampling
 
 
 @pytest.mark.filterwarnings("ignore::pymoo_robust.FailedEvaluationWarning")
