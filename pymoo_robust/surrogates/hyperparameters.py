@@ -97,6 +97,12 @@ class Hyperparameters:
         vector = np.concatenate([self.vector[:_N_SHARED], own.ravel()])
         return Hyperparameters(self.shape, self.inputs[kept], vector)
 
+    def noise_as_ripples(self) -> "Hyperparameters":
+        """The same with the noise handed to the fine term, whose lengths start afresh."""
+        vector = self.vector.copy()
+        vector[[1, 3, 4]] = PRIORS["noise"][0], np.logaddexp(*vector[[1, 3]]), PRIORS["fineness"][0]
+        return Hyperparameters(self.shape, self.inputs, vector)
+
     def prior_cost(self, seen: Observations) -> float:
         """Minus the log of the prior density, with 0 at its mode."""
         centre, deviation = _priors(seen, len(self.inputs))[:2]

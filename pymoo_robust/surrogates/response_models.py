@@ -110,13 +110,12 @@ class ResponseModels:
 
     @property
     def is_stepped(self) -> np.ndarray:
-        """Which responses are flags, (r,)."""
-        return np.array([each.form.is_flag for each in self._responses], dtype=bool)
-
-    @property
-    def is_cut(self) -> np.ndarray:
         """Which responses are flags, or have a floor or ceiling, (r,)."""
         return np.array([not each.form.is_smooth for each in self._responses], dtype=bool)
+
+    @property
+    def is_flag(self) -> np.ndarray:
+        return np.array([each.form.is_flag for each in self._responses], dtype=bool)
 
     @property
     def is_stuck(self) -> bool:

@@ -20,6 +20,7 @@ COLD_STEPS, WARM_STEPS = 50, 25  # of L-BFGS-B; an unfinished search goes on in 
 # and before the next one from scratch, which can leave a poor local optimum.
 WARM_GROWTH, COLD_GROWTH = 1.12, 1.4
 WARM_ERROR, COLD_ERROR = 1e-4, 3e-3  # a process with smaller errors has no need of that search
+RIPPLE_NOISE = 1e-3  # a variance; less is harmless, whatever its cause
 IDLE_SHARE = 0.01  # of the largest effect; an input with less is tried without
 _MAX_SEARCH_ROWS = 200  # a step costs their cube, and more rows hardly move the optimum
 _LEAST_RANGE = 0.5  # an input that the calls have varied less may yet show an effect
@@ -68,7 +69,10 @@ class Training:
             if not seen.are_labels and not (matter := _inputs_that_matter(found[-1])).all():
                 fewer = found[-1].hyperparameters.keep_inputs(matter)
                 found.append(_search(seen, rows, fewer, WARM_STEPS, found[-1].warp))
-        best = min(found, key=lambda process: np.nan_to_num(process.cost, nan=np.inf))
+        if (best := _best(found)).noise > RIPPLE_NOISE:
+            # Few calls take ripples for noise, and no local search leads back from there.
+            rippled = best.hyperparameters.noise_as_ripples()
+            best = _best([best, _search(seen, rows, rippled, WARM_STEPS, best.warp)])
         return Training(best, n, n if is_cold else self.n_cold)
 
     def state(self) -> dict[str, Any]:
@@ -85,6 +89,10 @@ class Training:
             seen, Hyperparameters(**state["hyperparameters"]), Warp(*state["warp"])
         )
         return cls(process, state["n_warm"], state["n_cold"])
+
+
+def _best(processes: list[GaussianProcess]) -> GaussianProcess:
+    return min(processes, key=lambda process: np.nan_to_num(process.cost, nan=np.inf))
 
 
 def _search(

@@ -53,4 +53,4 @@ def test_a_flag_leaves_the_whole_gap_between_its_calls_in_doubt():
     p = norm.cdf((models.means(probes) - models.latent(0, 0)) / models.deviations(probes))[:, 0]
     # An edge that is anywhere in the gap lies below these with a chance of 1/4, 1/2 and 3/4.
     np.testing.assert_allclose(p, [0, 0.25, 0.5, 0.75, 1], atol=0.08)
-    assert models.is_stepped.tolist() == [True]
+    assert models.is_flag.tolist() == [True]

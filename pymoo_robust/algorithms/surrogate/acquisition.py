@@ -8,7 +8,7 @@ as in the targeted design of Picheny et al. (2010).
 
 A flag, a failing region or a kinked limit is never known exactly, and would take every call. There
 a call weighs by the chance of a wrong sign, as in AK-MCS (Echard, Gayton and Lemaire, 2011), times
-what the front would gain if the call held. Unlike AK-MCS, we aim a little inside the edge.
+what the front would gain if the call held. Unlike AK-MCS, we aim a little beside the edge.
 """
 
 from typing import NamedTuple, Protocol
@@ -29,9 +29,11 @@ _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' re
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
 _VAGUE = 0.01  # of a limit's spread; with a larger error, where its edge lies is the open question
-# The margin to aim at, in deviations, and the most gain that counts. Only a call that holds moves
-# the front. If it also tells by how much, calls further in and fewer long shots do better.
-_CUT_EDGE, _KINKED_EDGE = (-0.5, 1.0), (-1.0, 0.1)
+# For each kind of edge: the margin to aim at, in deviations, and the most gain that counts. Only a
+# call that holds moves the front, but a violation gives its values on the other side. Where both
+# sides give values, calls further in and fewer long shots do better.
+KINKED, CENSORED, LABELLED = range(3)
+_EDGES = np.array([(-1.0, 0.1), (0.5, 1.0), (-0.5, 1.0)])
 _LEAST_GAIN = 0.01  # of the extent; an edge behind the front still needs its checks
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
@@ -139,9 +141,11 @@ def _weights(
     margins = (excess / np.sqrt(variances)).clip(-40, 40)
     stakes = _CONSTRAINT_WEIGHT * np.exp(-(excess**2) / (8 * variances + 2 * candidates.scatter**2))
     if (is_vague := np.median(variances, axis=0) > _VAGUE**2).any():
-        is_cut = of_excess[:, np.append(posterior.models.is_cut, True)].any(axis=(0, 1))
+        models = posterior.models
+        kinds = np.select([models.is_flag, models.is_stepped], [LABELLED, CENSORED], KINKED)
+        kinds = (np.append(kinds, LABELLED)[:, None] * of_excess.any(axis=0)).max(axis=0)
         gains = front_gains(values[:, :n_obj], _feasible(posterior), candidates.extent[:n_obj])
-        stakes[:, is_vague] = (edge_worth(margins, gains, is_cut) / np.sqrt(variances))[:, is_vague]
+        stakes[:, is_vague] = (edge_worth(margins, gains, kinds) / np.sqrt(variances))[:, is_vague]
     harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
@@ -172,15 +176,15 @@ def front_gains(F: np.ndarray, known: np.ndarray, extent: np.ndarray) -> np.ndar
     return np.nan_to_num(leads.min(axis=1, initial=np.inf))
 
 
-def edge_worth(margins: np.ndarray, gains: np.ndarray, is_cut: np.ndarray) -> np.ndarray:
+def edge_worth(margins: np.ndarray, gains: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """What a call is worth to each vague limit, in shares of the front's extent, (n, n_limits).
 
     Args:
         margins: How many deviations each call is predicted to lie past each limit, (n, n_limits).
         gains: Its `front_gains`, (n,).
-        is_cut: Which limits tell only that they hold, and not by how much, (n_limits,).
+        kinds: KINKED, CENSORED or LABELLED, (n_limits,).
     """
-    aims, most_gains = np.where(is_cut[:, None], _CUT_EDGE, _KINKED_EDGE).T
+    aims, most_gains = _EDGES[kinds].T
     return gains[:, None].clip(_LEAST_GAIN, most_gains) * np.exp(-(((margins - aims) / 2) ** 2))
 
 
