@@ -154,10 +154,8 @@ def _weights(
     # A call that fails teaches the responses nothing, and one under a penalty only the limits.
     weights[:, :-1] *= ndtr(-margins[:, -1:]) ** 2
     if posterior.models.has_penalties:
-        is_lost = np.setdiff1d(
-            posterior.objective_responses, np.flatnonzero(of_excess.any(axis=(0, 2)))
-        )
-        weights[:, is_lost] *= ndtr(-margins).prod(axis=1, keepdims=True) ** 2
+        lost = [j for j in posterior.objective_responses if not of_excess[:, j].any()]
+        weights[:, lost] *= ndtr(-margins).prod(axis=1, keepdims=True) ** 2
     return weights
 
 
