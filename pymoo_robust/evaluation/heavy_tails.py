@@ -77,7 +77,8 @@ class Strata:
     """
 
     def __init__(self, inputs: RandomInputs, heavy: list[Probe], n_strata: int) -> None:
-        self._inputs, self._orders = inputs, {}
+        self._inputs = inputs
+        self._orders: dict[int, np.ndarray] = {}
         self._core = np.tile([0.0, 1.0], (inputs.n_dims, 1))
         depths: dict[tuple[int, bool], float] = {}  # by dimension, and whether it is the upper tail
         for dim, unit, rarity in heavy:
@@ -106,7 +107,8 @@ class Strata:
 
     def draw_slices(self, rng: np.random.Generator) -> Draws:
         """One sample in each. All designs share them, so that a front does not come out ragged."""
-        return self._draws(self._boxes, unit_samples("lhs", (1, *self._boxes.shape[:2]), rng))
+        shape = (1, len(self._boxes), self._inputs.n_dims)
+        return self._draws(self._boxes, unit_samples("lhs", shape, rng))
 
     def _draws(self, boxes: np.ndarray, unit: np.ndarray) -> Draws:
         unit = boxes[..., 0] + unit * np.ptp(boxes, axis=-1)

@@ -138,7 +138,7 @@ def sensitivity(
     swapped: list[Any] = [np.isin(range(inputs.n_dims), dims) for dims in groups.values()]
     n_calls = len(X) * n_samples * (len(groups) + 2) * sampler.calls_per_build
     with progress_bar(sampler, n_calls, progress):
-        moves = (inputs.at(np.where(b, B, A)[None]) for b in [False, True, *swapped])
+        moves = (inputs.at(np.array([np.where(b, B, A)])) for b in [False, True, *swapped])
         values = np.stack([_outputs(sampler, X, each) for each in moves])
     names = Outputs.of(sampler.problem).names
     _warn_of_skipped_builds(values, names)

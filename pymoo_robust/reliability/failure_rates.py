@@ -146,4 +146,5 @@ def gathered(sampler: Sampler, findings: Sequence[Finding]) -> FailureProbabilit
         )
     n_calls = np.array([finding.n_calls for finding in findings], dtype=int)
     names = Outputs.of(sampler.problem).constraints
-    return FailureProbability(*[*whole.T, *np.moveaxis(each, 2, 0), n_calls], constraints=names)
+    fields: list[Any] = [*whole.T, *np.moveaxis(each, 2, 0), n_calls, names]
+    return FailureProbability(*fields)
