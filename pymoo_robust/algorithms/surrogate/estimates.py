@@ -90,7 +90,7 @@ def estimate(
     p_breaks = _chance_above_zero(excess, errors)
     # The union bound, since the two sides of a window are anything but independent.
     p_feasible = np.maximum(1 - p_breaks.sum(axis=2), 0) @ weights
-    holds = (excess <= 0).all(axis=2)
+    holds = np.asarray((excess <= 0).all(axis=2))
     others_hold = (excess > 0).sum(axis=2, keepdims=True) == (excess > 0)
     swings = weights @ (others_hold & (np.abs(excess) < errors)) / 2
     stderr = np.hypot(np.linalg.norm(swings, axis=1), (p_feasible - holds @ weights) / 2)

@@ -8,7 +8,7 @@ from pymoo_robust.algorithms.surrogate.estimates import Builds
 from pymoo_robust.algorithms.surrogate.evolution import Scored, evenly_spaced
 from pymoo_robust.algorithms.surrogate.failure_targets import INTERVAL_REACH, FailureTargets
 from pymoo_robust.algorithms.surrogate.fronts import TRADE_OFF, Fronts, descents, in_order
-from pymoo_robust.algorithms.surrogate.linear_programming import polish
+from pymoo_robust.algorithms.surrogate.linear_programming import ScoreGroups, polish
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
 from pymoo_robust.algorithms.surrogate.score import RobustScore, with_slopes_of
 from pymoo_robust.uncertainty.inputs import Draws
@@ -153,7 +153,7 @@ class FinalSearch:
 
     def _polish(self, score: RobustScore, best: Scored) -> Scored:
         extent = self._evolution.extent(best.F)
-        groups = score.groups
+        groups: ScoreGroups = score.groups
         if score.is_linear and self._asked.allowed_share is None and not self.targets:
             draws = stencil(self._context.inputs, _SLOPE_SAMPLES, self._rng)
             groups = with_slopes_of(score, self._score(draws, best))

@@ -31,7 +31,7 @@ class KnownLimits:
         return np.nan_to_num(values[:, self._columns], nan=np.inf)
 
     def hold(self, points: Points) -> np.ndarray:
-        return (self.values(points) <= 0).all(axis=1)
+        return np.asarray((self.values(points) <= 0).all(axis=1))
 
     def allowed_values(self, x: np.ndarray, listed: list[int]) -> list[np.ndarray]:
         """For each catalogue in `listed`, the values that go with the grades of the design x.

@@ -46,7 +46,8 @@ def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Populat
         rows = rows[_without_ties(F[rows], stderr[rows], scales)]
         rows = rows[np.argsort(F[rows, 0], kind="stable")]
         best, found = best._replace(F=F).take(rows), found.take(rows)
-        notes, doubts = {"F_stderr": stderr[rows], "p_feasible": found.p_feasible}, []
+        notes = {"F_stderr": stderr[rows], "p_feasible": found.p_feasible}
+        doubts: list[str] = []
         if search.targets:
             rates, doubts = failure_rates(context, search.targets, best.X, best.cv == 0, rng)
             notes |= rates
