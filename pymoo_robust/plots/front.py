@@ -139,12 +139,12 @@ def _set_up_parallel(
         worst, best = (low, high) if each.is_maximised else (high, low)
         heights.append((values - worst) / (best - worst) if high > low else 0.5 + 0 * values)
         digits = telling_digits(np.nan_to_num([low, high]), 3)
-        for end, y, shift in (worst, 0, -13), (best, 1, 7):
+        for end, height, shift in (worst, 0, -13), (best, 1, 7):
             text = f"{100 * end:.{digits}g}%" if each.is_yield else f"{end:.{digits}g}"
             place: Any = {"xytext": (0, shift), "textcoords": "offset points", "ha": "center"}
             paper = {"color": "white", "alpha": 0.8, "pad": 0.5, "linewidth": 0}
             size = "small" if len(shown) <= 7 else 60 / len(shown)
-            ax.annotate(text, (i, y), size=size, bbox=paper, **place)
+            ax.annotate(text, (i, height), size=size, bbox=paper, **place)
     tilt: Any = {"rotation": 30, "ha": "right"} if is_crowded else {}
     ax.set_xticks(range(len(shown)), labels, **tilt)
     ax.set_yticks([0, 1], ["worst", "best"])

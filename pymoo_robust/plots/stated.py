@@ -46,7 +46,9 @@ class Stated:
             X = [X]
         self.X = as_numbers(self.space, X)
         violation = self.cells("CV")
-        self.is_feasible = np.full(len(X), True) if violation is None else violation[:, 0] <= 0
+        self.is_feasible = np.full(len(X), res.X is not None)
+        if violation is not None:
+            self.is_feasible &= violation[:, 0] <= 0
 
     def __len__(self) -> int:
         return len(self.X)
@@ -87,7 +89,7 @@ class Stated:
             stderr = np.where(stderr < 1e-10 * np.abs(F), 0, stderr)
         errors = [None] * F.shape[1] if stderr is None else list(N_ERRORS * stderr.T)
         own = zip(self.outputs.objectives, self.outputs.signs, F.T, errors, strict=False)
-        found = [Objective(name, sign * f, error, sign < 0) for name, sign, f, error in own]
+        found = [Objective(name, sign * f, error, bool(sign < 0)) for name, sign, f, error in own]
         if F.shape[1] > n_obj:  # rounded, since a search breaks ties in the ninth digit
             found.append(Objective("yield", (1 - F[:, -1]).round(8), errors[-1], True, True))
         return found
@@ -111,7 +113,7 @@ class Objective:
 
 
 def _nearest(res: Result) -> list[Any]:
-    for pop in (getattr(res.algorithm, "opt", None), res.pop):
-        if pop is not None and len(pop):
-            return [min(pop, key=lambda each: np.nan_to_num(each.CV[0], nan=np.inf))]
-    return []
+    pop = res.pop if res.algorithm is None else res.algorithm.opt
+    if pop is None or len(pop) == 0:
+        return []
+    return [min(pop, key=lambda each: np.nan_to_num(each.CV[0], nan=np.inf))]

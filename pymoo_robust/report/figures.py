@@ -12,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
+from pymoo_robust.algorithms.surrogate.calls import Calls
 from pymoo_robust.plots.front import draw_front
 from pymoo_robust.plots.predictions import PredictionCheck, draw_check, prediction_checks
 from pymoo_robust.report.run import ReportedRun
@@ -72,7 +73,7 @@ def front_figure(run: ReportedRun) -> Front | None:
 
 def prediction_figures(run: ReportedRun) -> Predictions | None:
     """None if the run has no models."""
-    if not hasattr(calls := getattr(run.res, "calls", None), "predicted"):
+    if not isinstance(calls := getattr(run.res, "calls", None), Calls):
         return None
     checks = prediction_checks(calls)
     worst = np.argsort([-each.relative_error for each in checks], kind="stable")[:_MOST_CHECKS]

@@ -48,24 +48,21 @@ class Scatter(NamedTuple):
 
 
 def model_scatter(run: ReportedRun) -> list[Scatter]:
-    """One for each design, or none if the run has no models."""
+    """One for each design, or none if the run has no models or nothing is random."""
     models = getattr(run.res.algorithm, "surrogate", None) if len(run) else None
     if models is None:
         return []
     sampler = Sampler(models, None)
     inputs, n_obj = sampler.inputs, len(run.outputs.objectives)
-    if inputs.n_dims == 0 and not inputs.corners:
+    if inputs.n_dims == 0:
         return []
     numbers, owners = np.unique(run.X, axis=0, return_inverse=True)
     X, n_points = run.space.from_numbers(numbers), len(numbers) * inputs.n_corners
     n_units = _sample_size(_SCATTER_POINTS / n_points, _UNITS)
     draws = inputs.draw_by_chance("sobol", n_units, np.random.default_rng(judging_seed(0)))
     values = sampler.evaluate(X, draws, per_corner=True)[..., : n_obj + len(run.sides)]
-    names, totals = [], np.empty((len(X), sampler.n_outputs, 0))
-    if n_groups := len(inputs.groups()):
-        n_samples = _sample_size(_CAUSE_POINTS / n_points / (n_groups + 2), _CAUSE_SAMPLES)
-        found = sensitivity(models, X, n_samples=n_samples)
-        names, totals = found.inputs, found.total
+    n_samples = _sample_size(_CAUSE_POINTS / n_points / (len(inputs.groups()) + 2), _CAUSE_SAMPLES)
+    causes = sensitivity(models, X, n_samples=n_samples)
 
     # An objective is read like a limit at 0, and gives way to the limits on the same quantity.
     sides = [
@@ -77,8 +74,8 @@ def model_scatter(run: ReportedRun) -> list[Scatter]:
         columns.setdefault(sides[j].quantity, []).append(j)
     for j in range(n_obj):
         columns.setdefault(sides[j].quantity, [j])
-    reader = _Reader(sides, n_obj, columns, inputs.corner_labels, names)
-    scatters = list(map(reader.scatter, values, totals))
+    reader = _Reader(sides, n_obj, columns, inputs.corner_labels, causes.inputs)
+    scatters = list(map(reader.scatter, values, causes.total))
     return [scatters[i] for i in owners.ravel()]
 
 

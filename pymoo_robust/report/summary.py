@@ -137,7 +137,11 @@ def _source(run: ReportedRun) -> list[str]:
         sentences.append(f"These figures come from models{learnt}.")
         if run.is_feasible.any():
             sentences.append("Check a design with the simulator or a test before it is built.")
-    if run.outputs.objectives and run.objective_basis(0) == NOMINAL:
+    if any(each.is_yield and each.errors is None for each in run.objectives()):
+        sentences.append(
+            "The yield was counted on the few units that guided the search, and may be too high."
+        )
+    if len(run) and run.outputs.objectives and run.objective_basis(0) == NOMINAL:
         if run.world is None:
             sentences.append("No tolerances were applied, so real units may do worse.")
         else:

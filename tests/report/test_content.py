@@ -22,6 +22,7 @@ from pymoo_robust import (
     RobustProblem,
     RobustResult,
     Simulator,
+    SurrogateNSGA2,
     Uncertainty,
     Uniform,
     Yield,
@@ -153,7 +154,9 @@ def test_a_wrapper_under_yield_with_no_other_objective(report):
         bend, {"x": (1, 3), "y": (1, 2)}, limits={"stress": (195, 205)}, vectorized=True
     )
     res = quietly(RobustProblem(problem, TOLERANCE, constraints=Yield()), NSGA2(10), ("n_gen", 4))
-    shown = floats(r"yield ([\d.]+)%", text_of(report(res), "details-0"))
+    page = report(res)
+    assert "may be too high" in text_of(page, "verdict")
+    shown = floats(r"yield ([\d.]+)%", text_of(page, "details-0"))
     assert shown == pytest.approx([100 * (1 - res.F.ravel()[0])], abs=0.1)
 
 
@@ -242,3 +245,10 @@ def test_a_yield_out_of_reach_names_the_limit_that_most_units_break(report):
     assert "stress ≤ 100 is in the way" in verdict and "stress ≥ 50" not in verdict
     share = floats(r"([\d.]+)% of the units break it", verdict)
     assert share == pytest.approx([100 * (x - 0.5)], abs=3)
+
+
+def test_calls_that_were_too_few_for_models_are_not_shown_as_designs(report):
+    res = quietly(beam(most=400), SurrogateNSGA2(4, perturbation=TOLERANCE), ("n_eval", 2))
+    page = report(res)
+    assert res.X is None and "<article" not in page
+    assert text_of(page, "verdict").startswith("The search found no design")
