@@ -9,13 +9,13 @@ import numpy as np
 import pymoo
 from pymoo.core.problem import Problem
 
-import pymoo_robust
 from pymoo_robust.fingerprint import Fingerprint, differences, explain
 from pymoo_robust.fingerprint.comparison import UNCOMPARABLE
 from pymoo_robust.study.probes import Probes, disagreement, probe
 from pymoo_robust.study.store import FINGERPRINT_FORMAT, Record, StudyWarning
 from pymoo_robust.study.task import Outcome, Parts, fingerprint_parts
 from pymoo_robust.study.transport import TaskInput, layers
+from pymoo_robust.version import __version__
 
 OUTPUTS = "problem.evaluate()"  # their path, for `ignore`
 _MAX_REPEATS = 12
@@ -33,7 +33,7 @@ class SettingsChangedError(ValueError):
 def versions() -> dict[str, str]:
     """The releases that shape a fingerprint."""
     python = ".".join(platform.python_version_tuple()[:2])
-    return {"python": python, "pymoo": pymoo.__version__, "pymoo_robust": pymoo_robust.__version__}
+    return {"python": python, "pymoo": pymoo.__version__, "pymoo_robust": __version__}
 
 
 class FormatReader:

@@ -247,8 +247,12 @@ def test_a_yield_out_of_reach_names_the_limit_that_most_units_break(report):
     assert share == pytest.approx([100 * (x - 0.5)], abs=3)
 
 
-def test_calls_that_were_too_few_for_models_are_not_shown_as_designs(report):
-    res = quietly(beam(most=400), SurrogateNSGA2(4, perturbation=TOLERANCE), ("n_eval", 2))
+def test_calls_that_were_too_few_for_models_do_not_count_as_found_designs(report):
+    algorithm = SurrogateNSGA2(4, perturbation=TOLERANCE)
+    algorithm.setup(beam(), termination=("n_eval", 20), seed=1)
+    with pytest.warns(UserWarning):
+        algorithm.ingest([row | {"stress": 100, "reach": 1} for row in algorithm.suggest(2)])
+        res = algorithm.result()
     page = report(res)
-    assert res.X is None and "<article" not in page
+    assert res.X is None and "too few simulations" in text_of(page, "warnings")
     assert text_of(page, "verdict").startswith("The search found no design")
