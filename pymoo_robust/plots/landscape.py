@@ -25,6 +25,7 @@ from pymoo_robust.space.space import Space
 from pymoo_robust.uncertainty.perturbations import Perturbation
 
 _MOST_POINTS = 100_000
+_MOST_DOTS = 40  # more would hide the lines
 _POLE = 100  # times the median; a higher peak would flatten the rest
 
 
@@ -91,7 +92,8 @@ def plot_landscape(
 
     ax = axes(ax)
     values = sign * np.array([nominal[:, objective], means[:, objective]])
-    dots: Any = {"marker": "o", "markersize": 3} if column in space.catalogues else {}
+    has_dots = column in space.catalogues and len(x) <= _MOST_DOTS
+    dots: Any = {"marker": "o", "markersize": 3} if has_dots else {}
     name = "nominal, at the worst corner" if sampler.inputs.corners else "nominal"
     ax.plot(x, values[0], color="black", linewidth=1.2, label=name, **dots)
     ax.plot(x, values[1], "--", color=colour(0), linewidth=2, label=f"MEOF ({kind})", **dots)
