@@ -6,6 +6,7 @@ sign of a limit is least certain, by the learning function U of AK-MCS (Echard, 
 2011), and the models learn each before the next is chosen.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,8 +207,7 @@ def _judge(
     context, x = loop.context, row[:, : loop.context.space.n_var]
     with one_thread():
         if context.requirements.rates:
-            targets = _targets(loop, x, rng)
-            notes = targets.judge(targets.estimate(x, rng), np.zeros(1, dtype=bool))
+            notes = _rates_with_targets(loop, x, rng)
         elif context.outputs.constraints:
             notes = _failing_share(loop, x, rng)
         else:
@@ -223,16 +223,27 @@ def _judge(
     return rate, low, high, UNDECIDED if found == MET and is_unsupported else found
 
 
+def _sample_rates(
+    loop: Loop, x: np.ndarray, caution: float, rng: np.random.Generator
+) -> FailureProbability:
+    """By importance sampling on the models, with each limit `caution` of its errors nearer."""
+    models = loop.context.model_sampler(loop.posterior, caution, LimitStates)
+    design, n_calls = models.space.from_numbers(x)[0], _MODEL_SAMPLES * models.calls_per_build
+    return gathered(models, [examine(models, design, n_calls, rng)])
+
+
+def _rates_with_targets(loop: Loop, x: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    """Under a `Reliability`. The lower ends are sampled too, as a miss must be shown as well."""
+    targets = _targets(loop, x, rng)
+    rates, best = targets.estimate(x, rng), _sample_rates(loop, x, -INTERVAL_REACH, rng)
+    lows = np.minimum(rates.low, best.low), np.minimum(rates.low_each, best.low_each)
+    return targets.judge(replace(rates, low=lows[0], low_each=lows[1]), np.zeros(1, dtype=bool))
+
+
 def _failing_share(loop: Loop, x: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-    """Without a `Reliability`: by importance sampling, with the limits moved by their errors."""
-    context, design = loop.context, loop.context.space.from_numbers(x)[0]
-
-    def rates(caution: float) -> FailureProbability:
-        models = context.model_sampler(loop.posterior, caution, LimitStates)
-        n_calls = _MODEL_SAMPLES * models.calls_per_build
-        return gathered(models, [examine(models, design, n_calls, rng)])
-
-    best, likely, worst = map(rates, (-INTERVAL_REACH, 0.0, INTERVAL_REACH))
+    """Without a `Reliability`; there is a verdict only under `Yield(at_least=)`."""
+    context, cautions = loop.context, (-INTERVAL_REACH, 0.0, INTERVAL_REACH)
+    best, likely, worst = (_sample_rates(loop, x, caution, rng) for caution in cautions)
     low, high = np.minimum(best.low, likely.low), np.maximum(likely.high, worst.high)
     notes = {"p_fail": likely.p_fail, "p_fail_low": low, "p_fail_high": high}
     if context.requirements.has_yield and (allowed := _allowed(loop)) < 1:
