@@ -63,12 +63,12 @@ class Scripted(AnsweringProblem):
 
 def test_an_answer_keeps_the_rest_of_a_row_with_a_gap():
     sampler = Sampler(Gappy(), SMALL, Retry(1))
-    with pytest.warns(FailedEvaluationWarning, match="1 of 3 points"):
+    with pytest.warns(FailedEvaluationWarning, match="2 of 3 points"):
         answer = sampler.answer(points(3, 1, 2))
     np.testing.assert_array_equal(answer.values, [[3, -3], [1, np.nan], [np.nan, np.nan]])
     assert [reason is not None for reason in answer.reasons] == [False, False, True]
     assert answer.others["mass"].tolist() == [30, 10, 20] and not answer.skipped.any()
-    assert (sampler.n_calls, sampler.n_failed) == (4, 2)
+    assert (sampler.n_calls, sampler.n_failed) == (5, 4)  # a plain problem's gap is retried too
 
 
 @pytest.mark.parametrize("batch_limit", [1, 9])

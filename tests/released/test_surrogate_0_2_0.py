@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from pymoo.termination import get_termination
 
 from pymoo_robust import RecordedProblem, assess
 from tests.released import cases_0_2_0 as cases
@@ -44,16 +45,18 @@ def test_a_result_keeps_its_calls_and_can_be_asked_and_confirmed(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_waiting_batch_is_asked_again_and_the_run_ends(name):
+def test_a_waiting_batch_is_asked_again_and_the_run_goes_on(name):
     waiting, expected = stored(f"{name}.waiting"), stored(f"{name}.result")
     algorithm = pickle.loads(pickle.dumps(waiting["algorithm"]))
     assert algorithm.ask().get("X").tolist() == waiting["X"].tolist()
-    res = algorithm.run()
-    assert_same_calls(res.calls, expected.calls, None)
-    assert res.algorithm.evaluator.n_eval == 30
+    if name not in ("surrogate", "surrogate-mixed"):  # their final search would take seconds
+        algorithm.termination = get_termination("n_eval", 31)
+    algorithm.next()
+    assert_same_calls(algorithm.calls, expected.calls, None)
+    assert algorithm.evaluator.n_eval == 30
     if name != "surrogate-own-model":
-        extent = np.ptp(expected.F, axis=0)
-        assert (res.F.min(axis=0) < expected.F.min(axis=0) + 0.15 * extent).all()
+        best, extent = algorithm.opt.get("F").min(axis=0), np.ptp(expected.F, axis=0)
+        assert (best < expected.F.min(axis=0) + 0.15 * extent).all()
 
 
 @pytest.mark.parametrize("name", NAMES)

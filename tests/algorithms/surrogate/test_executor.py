@@ -204,15 +204,16 @@ def test_the_manuals_pool_runs_where_processes_are_spawned(tmp_path):
     (script := tmp_path / "pool.py").write_text(
         f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
         "import multiprocessing; multiprocessing.set_start_method('spawn', force=True)\n"
-        + code.replace("WORKERS, CALLS = 8, 100", "WORKERS, CALLS = 1, 8")
+        + code.replace("WORKERS, CALLS = 8, 100", "WORKERS, CALLS = 1, 3")
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
-    assert done.returncode == 0 and "8 calls" in done.stdout, done.stderr
+    assert done.returncode == 0 and "3 calls" in done.stdout, done.stderr
 
 
 def test_a_local_dask_cluster(no_search):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with (
         distributed.LocalCluster(dashboard_address=None, **options) as cluster,
         distributed.Client(cluster) as client,

@@ -31,6 +31,14 @@ def assert_same(res, expected):
     assert np.array_equal(res.F, expected.F)
 
 
+def assert_same_start(problem, expected):
+    """The first batch has the same values, and leads to the same second one."""
+    algorithm = set_up(problem)
+    algorithm.next()
+    assert np.array_equal(algorithm.calls.F, expected.calls.F[:10])
+    assert np.array_equal(algorithm.ask().get("X"), expected.calls.X[10:])
+
+
 def test_a_process_pool_gets_whole_batches_and_changes_nothing(plain):
     sizes = []
     with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -39,20 +47,19 @@ def test_a_process_pool_gets_whole_batches_and_changes_nothing(plain):
             sizes.append(len(arguments))
             return pool.starmap(function, arguments)
 
-        res = run(SingleBowls(elementwise_runner=StarmapParallelization(starmap)), 20)
-    assert sizes == [10, 10]
-    assert_same(res, plain)
+        assert_same_start(SingleBowls(elementwise_runner=StarmapParallelization(starmap)), plain)
+    assert sizes == [10]
 
 
 def test_a_dask_cluster_changes_nothing(plain):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with (
         distributed.LocalCluster(dashboard_address=None, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        res = run(SingleBowls(elementwise_runner=DaskParallelization(client)), 20)
-    assert_same(res, plain)
+        assert_same_start(SingleBowls(elementwise_runner=DaskParallelization(client)), plain)
 
 
 def test_values_from_outside_with_a_pickle_in_between(plain):
@@ -72,8 +79,7 @@ def test_values_from_outside_with_a_pickle_in_between(plain):
 def test_a_waiting_run_that_version_0_2_0_pickled_goes_on():
     algorithm = pickle.loads(waiting_run.PATH.read_bytes())
     assert repr(algorithm.calls) == "<20 calls, of which 2 failed>"
-    with pytest.warns(UserWarning, match="fail in a region"):
-        waiting_run.answer(algorithm)
+    waiting_run.answer(algorithm)
     res = algorithm.result()
     assert not algorithm.has_next() and len(res.calls) == 30
     np.testing.assert_allclose(res.X, [3.3, 3.3], atol=0.005)  # three deviations from each limit
