@@ -47,7 +47,7 @@ class CallValues(NamedTuple):
         is_broken = ((values < limits[:, 0]) | (values > limits[:, 1])).any(axis=1)
         has_values = failed & ~np.isnan(values).all(axis=1)
         # All of them must break one, since a failing region may overlap a limit by accident.
-        penalised = has_values & is_broken[has_values].all()
+        penalised = has_values & np.all(is_broken | ~has_values)
         return cls(np.array(U, dtype=float, order="C"), Y, marked, failed, penalised)
 
     @property

@@ -1,5 +1,6 @@
 """How a response reports its latent function: as it is, cut off at one end or two, or as a flag."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -99,7 +100,7 @@ def _read_form(name: str, form: Any) -> Declared:
     if isinstance(form, str) and form in KINDS:
         return form
     marks = list(form) if isinstance(form, list | tuple | set) else [form]
-    if all(isinstance(v, Real) and not isinstance(v, bool) and np.isfinite(v) for v in marks):
+    if all(isinstance(v, Real) and not isinstance(v, bool) and math.isfinite(v) for v in marks):
         return tuple(sorted(map(float, marks)))
     raise ValueError(
         f"responses[{name!r}] must be {', '.join(map(repr, KINDS))}, or the finite number or list "
