@@ -32,7 +32,7 @@ class Wall(Problem):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_calls_close_in_on_a_rough_edge_and_the_designs_keep_clear_of_it(form):
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+    with pytest.warns(UserWarning) as caught:
         res = run(Wall(form), 50)
     assert any(form in str(each.message) for each in caught)
     # The best designs have a sum of 0.84, and one of 0.82 holds in 7 builds of 8.
