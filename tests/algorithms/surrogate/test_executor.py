@@ -20,6 +20,7 @@ from pymoo.optimize import minimize
 import pymoo_robust as pr
 from pymoo_robust.algorithms.surrogate.loop import Loop
 from tests.algorithms.surrogate.cases import SingleBowls, bowl_means, bowls
+from tests.algorithms.surrogate.dask_cluster import dask_client
 from tests.problems.records.simulators import Rig, troubled_record
 
 ROOT, PATIENCE = Path(__file__).parents[3], 60
@@ -211,13 +212,7 @@ def test_the_manuals_pool_runs_where_processes_are_spawned(tmp_path):
 
 
 def test_a_local_dask_cluster(no_search):
-    distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
-    with (
-        distributed.LocalCluster(dashboard_address=None, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with dask_client() as client:
         assert_true_calls(set_up(SingleBowls(), client.get_executor()).run(), 20)
 
 

@@ -13,6 +13,7 @@ from pymoo.parallelization import DaskParallelization, StarmapParallelization
 from pymoo_robust import FailedEvaluationWarning, Retry, SurrogateNSGA2, Uniform
 from tests.algorithms.surrogate import waiting_run
 from tests.algorithms.surrogate.cases import SingleBowls, bowl_means, bowls, run
+from tests.algorithms.surrogate.dask_cluster import dask_client
 from tests.sample_problems import Bowls, Fenced
 
 
@@ -52,13 +53,7 @@ def test_a_process_pool_gets_whole_batches_and_changes_nothing(plain):
 
 
 def test_a_dask_cluster_changes_nothing(plain):
-    distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
-    with (
-        distributed.LocalCluster(dashboard_address=None, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with dask_client() as client:
         assert_same_start(SingleBowls(elementwise_runner=DaskParallelization(client)), plain)
 
 
