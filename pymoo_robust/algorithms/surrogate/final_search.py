@@ -23,9 +23,9 @@ _ROUNDS, _GROWTH = 4, 16  # at most, in which the samples grow at most so many t
 _SLOPE_SAMPLES = 2  # where the responses are nearly linear, every build has the same slopes
 _FEW_DESIGNS, _FINE_MOVE_LIMIT = 5, 0.004  # so few can afford a second polish, with short steps
 _SAFE = 0.8  # of the shortfall that is still accepted, which leaves room for chance
-_REFERENCE_DESIGNS, _REFERENCE_EFFORT = 8, 3
-# Of a target, so that the check's interval can end below it. One design gets a narrower interval.
-_RATE_FRACTION, _SINGLE_RATE_FRACTION = 0.9, 0.97
+_REFERENCE_DESIGNS, _REFERENCE_EFFORT, _SINGLE_EFFORT = 8, 3, 10  # one design can have more
+# Of a target, so that the check's interval can end below it. That of one design is narrow enough.
+_RATE_FRACTION = 0.9
 _SHARE_SAMPLES, _FAILING_SAMPLES = 256, 10  # while searching under a failing share
 _SHARE_BUILDS, _FEWEST_DECIDING, _MOST_DECIDING = 2**18, 2**10, 2**14  # to decide: all, and each
 _SHARE_FRACTION = 0.97  # of an allowed share that is counted; a count of 2**14 is about that good
@@ -46,7 +46,7 @@ class FinalSearch:
         self._evolution = context.evolution(posterior, _TRADE_OFF, rng)
         self.targets: FailureTargets | None = None
         if self._asked.rates:
-            fraction = _RATE_FRACTION if self._asked.n_obj > 1 else _SINGLE_RATE_FRACTION
+            fraction = _RATE_FRACTION if self._asked.n_obj > 1 else 1.0
             self.targets = context.failure_targets(posterior, fraction)
         has_target = self._asked.mvar is None and self._asked.allowed_share != 1
         self._caution = np.full(len(context.outputs.names) + 1, _OBJECTIVE_CAUTION)
@@ -142,9 +142,8 @@ class FinalSearch:
     def _refresh_targets(self, best: Scored) -> None:
         if self.targets:
             X = in_order(self._evolution, best)
-            self.targets.refresh(
-                X, _REFERENCE_DESIGNS, _REFERENCE_EFFORT, self._rng, INTERVAL_REACH
-            )
+            effort = _REFERENCE_EFFORT if len(X) > 1 else _SINGLE_EFFORT
+            self.targets.refresh(X, _REFERENCE_DESIGNS, effort, self._rng, INTERVAL_REACH)
 
     def _with_descents(self, score: RobustScore, starts: np.ndarray) -> np.ndarray:
         evolution = self._context.evolution(self._posterior, TRADE_OFF, self._rng)
