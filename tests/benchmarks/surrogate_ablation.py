@@ -44,8 +44,7 @@ def stock_nsga2(self, score, X, size, n_gen, improve=None):
 SWITCHES = {
     "nothing": [],
     "the acquisition rule (space filling)": [(SurrogateNSGA2, "acquisition", SpaceFilling())],
-    "optimism": [(fronts, "_OPTIMISM", (0,)), (fronts, "_LATE", 2)],
-    "the turns of optimism (always 2)": [(fronts, "_OPTIMISM", (2,)), (fronts, "_LATE", 2)],
+    "optimism": [(fronts, "_OPTIMISM", 0)],
     "descents between batches": [(fronts, "descents", no_descents)],
     "descents in the final search": [(final_search, "descents", no_descents)],
     "polishing": [(final_search.FinalSearch, "_polish", lambda self, score, best: best)],

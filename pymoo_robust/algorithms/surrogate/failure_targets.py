@@ -19,6 +19,7 @@ _CHECK_CALLS, _MOST_CHECK_CALLS = 20_000, 150_000  # for each design (±3%), and
 _JITTER = 0.3  # standard deviations, by which calls scatter about a worst point
 _ELSEWHERE = 0.15  # of the builds go in any direction, since a limit may fail in several ways
 _INSIDE = 0.97  # of a worst point's distance; the point itself would break on the least error
+_MIRRORED_GROWTH = 1.5  # up to it, the logarithm of a rate is nearly linear in the shift
 INTERVAL_REACH = 2.0  # standard errors of the models, as in a 95% interval
 
 
@@ -94,21 +95,23 @@ class FailureTargets:
     def estimate(self, X: np.ndarray, rng: np.random.Generator) -> FailureProbability:
         """The rates of the designs X, with the models' errors in their intervals.
 
-        The upper end is that of the models shifted towards failure. The lower end mirrors it on a
-        logarithmic scale, which saves a third estimate.
+        The ends are those of the models shifted towards failure, and away from it.
         """
         likely, worst = (self._rates(X, caution, rng) for caution in (0.0, INTERVAL_REACH))
-
-        def lower(low: np.ndarray, rate: np.ndarray, shifted: np.ndarray) -> np.ndarray:
-            return low * np.divide(rate, shifted, out=np.ones_like(rate), where=shifted > rate)
-
-        return replace(
-            likely,
-            low=lower(likely.low, likely.pf, worst.pf),
-            high=np.maximum(likely.high, worst.high),
-            low_each=lower(likely.low_each, likely.pf_each, worst.pf_each),
-            high_each=np.maximum(likely.high_each, worst.high_each),
+        # Where the shift raises no interval by much, its mirror image saves a third estimate.
+        growth = np.maximum(worst.high / np.maximum(likely.high, 1e-300), 1)
+        low, low_each = likely.low / growth, likely.low_each / growth[:, None]
+        if np.quantile(growth, 0.9) > _MIRRORED_GROWTH:
+            best = self._rates(X, -INTERVAL_REACH, rng)
+            low, low_each = (
+                np.minimum(likely.low, best.low),
+                np.minimum(likely.low_each, best.low_each),
+            )
+        high, high_each = (
+            np.maximum(likely.high, worst.high),
+            np.maximum(likely.high_each, worst.high_each),
         )
+        return replace(likely, low=low, high=high, low_each=low_each, high_each=high_each)
 
     def judge(self, rates: FailureProbability, is_claimed: np.ndarray) -> dict[str, np.ndarray]:
         """The result's failure rates and verdicts; warns of claimed designs that miss."""

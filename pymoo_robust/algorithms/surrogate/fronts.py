@@ -24,8 +24,7 @@ POP_SIZE, _GENERATIONS = 40, 12  # short, since each search goes on from the las
 TRADE_OFF = 0.02  # no call is spent on a gain of 1 for a loss of 50
 _DESCENTS, _DESCENT_STEPS, _DESCENT_EVERY = 12, 12, 4  # they cost as much as the rest of a round
 _NEAR, _FAR = 0.08, 0.35  # the move limit from the front, and from a random design
-_OPTIMISM = (2, 1, 3, 1)  # deviations, in turn, so that long shots alternate with follow-ups
-_LATE = 0.8  # of the budget; after it there is no time to follow up a long shot
+_OPTIMISM = 2.0  # deviations; taking turns of 1 to 3 gained nothing
 _FEWEST_SAMPLES, _MOST_SAMPLES = 8, 64
 _SHARE_SAMPLES, _FAILING_SAMPLES, _MOST_SHARE_SAMPLES = 64, 4, 512  # to place a failing share
 _FEWEST_LEADERS, _CANDIDATES, _SPREAD_CANDIDATES = 5, 100, 20
@@ -75,13 +74,12 @@ class FrontSearch:
         return Fronts(self._search(score, starts), optimistic, n_searches + 1)
 
     def propose(
-        self, fronts: Fronts, acquisition: Acquisition, progress: float, n_calls: int
+        self, fronts: Fronts, acquisition: Acquisition, n_calls: int
     ) -> tuple[Fronts, Candidates]:
-        """Candidates for about `n_calls` calls, when a share `progress` of the budget is spent."""
+        """Candidates for about `n_calls` calls."""
         context, posterior, rng = self._context, self._posterior, self._rng
-        optimism = _OPTIMISM[(fronts.n_searches - 1) % len(_OPTIMISM)] if progress < _LATE else 1
         starts = [fronts.predicted.X, fronts.optimistic, context.random_designs(POP_SIZE, rng)]
-        optimistic = self._search(self._score(-optimism), starts)
+        optimistic = self._search(self._score(-_OPTIMISM), starts)
 
         size = max(_CANDIDATES, 2 * n_calls)
         X = np.vstack([self._leaders(each, size) for each in (fronts.predicted, optimistic)])

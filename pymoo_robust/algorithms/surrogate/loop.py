@@ -101,24 +101,24 @@ class Loop:
         self.n_fitted, self._is_stale = len(rows), False
         vars(self).pop("posterior", None)
 
-    def search(self, rng: np.random.Generator, progress: float, n_calls: int) -> None:
+    def search(self, rng: np.random.Generator, n_calls: int) -> None:
         """Search the models, for candidates for `n_calls` calls or else for the front alone."""
         with one_thread():
             search = FrontSearch(self.context, self.posterior, rng)
             fronts = search.predict(self.fronts, self.table.designs[self.n_searched :])
             candidates = None
             if n_calls:
-                fronts, candidates = search.propose(fronts, self.acquisition, progress, n_calls)
+                fronts, candidates = search.propose(fronts, self.acquisition, n_calls)
         self.fronts, self._candidates, self.n_searched = fronts, candidates, self.n_fitted
 
-    def propose(self, n: int, rng: np.random.Generator, progress: float) -> Points:
+    def propose(self, n: int, rng: np.random.Generator) -> Points:
         """Up to n new points; fewer only if all that can be found have been called."""
         assert self.first_points is not None
         points, self.first_points = self.first_points[:n], self.first_points[n:]
         if len(points) < n and self._n_candidates(points) < 2 * (n - len(points)):
             self.fit(rng)
             if self.has_models:
-                self.search(rng, progress, n)
+                self.search(rng, n)
         if len(points) < n and self._candidates is not None:
             points = join_points(points, self._choose(n - len(points), points))
         for n_spare in (0, 16, 256):  # no models yet, or a small discrete space is nearly known

@@ -168,12 +168,8 @@ class SurrogateRun(Checkpointed):
         """Add up to n pending calls to the table, and give their ids."""
         self._plan_first_calls()
         with showing_progress("choosing the next calls", self._is_verbose):
-            points = self._loop.propose(n, self.random_state, self._progress)
+            points = self._loop.propose(n, self.random_state)
         return self._loop.table.add_pending(adopt_recorded(self._loop, self.run_name, points))
-
-    @property
-    def _progress(self) -> float:
-        return self.sampler.n_calls / self._plan().budget
 
     @property
     def _is_verbose(self) -> bool:
@@ -254,7 +250,7 @@ class SurrogateRun(Checkpointed):
             least = max(1, plan.budget // _MOST_SEARCHES)
             if loop.has_models and (not loop.fronts or loop.n_fitted >= loop.n_searched + least):
                 n_calls = max(plan.batch_size, least) if self.calls_left >= 1 else 0
-                loop.search(self.random_state, self._progress, n_calls)
+                loop.search(self.random_state, n_calls)
 
     def _choose_optimum(self) -> None:
         loop = self._loop
@@ -273,7 +269,7 @@ class SurrogateRun(Checkpointed):
                 self.opt = Population()
                 return
             if loop.fronts is None or loop.n_searched < loop.n_fitted:
-                loop.search(self.random_state, 1.0, 0)
+                loop.search(self.random_state, 0)
             self.pop = self.opt = final_population(loop, self.pop_size, self.random_state)
 
 
