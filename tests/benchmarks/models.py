@@ -55,7 +55,7 @@ def calls_of(name):
     return U, np.hstack([calls.F, calls.G]), calls.batch
 
 
-def replay(U, Y, batches):
+def replay(U, Y, batches, fitted=None):
     """The mean log error of the later forecasts, the share within two deviations, and the time."""
     models = ResponseModels(U.shape[1], [f"y{j}" for j in range(Y.shape[1])])
     rng, covered, seconds = np.random.default_rng(0), [], 0.0
@@ -68,6 +68,8 @@ def replay(U, Y, batches):
         models.learn(U[:n], Y[:n], np.zeros(n, dtype=bool))
         models.fit(rng)
         seconds += time.process_time() - start
+    if fitted is not None:
+        fitted.append(models)
     spreads = np.subtract(*np.quantile(Y[batches == batches[0]], [0.75, 0.25], axis=0))
     errors = (np.abs(models.forecasts - Y) / spreads)[-len(covered) :]
     return np.log(np.maximum(errors, _LEAST_ERROR)).mean(), np.mean(covered), seconds
@@ -103,10 +105,17 @@ def cantilever_calls(n_segments, n_calls):
 
 
 def scaling():
-    header("Inputs", "Responses", "Calls", "Typical error", "Covered", "CPU s")
-    for n_segments, n_calls in [(10, 200), (20, 300)]:
-        error, covered, seconds = replay(*cantilever_calls(n_segments, n_calls))
-        row(2 * n_segments, 2 * n_segments + 2, n_calls, np.exp(error), f"{covered:.0%}", seconds)
+    header("Inputs", "Calls", "Screening", "Error", "Covered", "Fitting, s", "Predicting, s")
+    for n_segments, n_calls, screens in [(10, 200, True), (10, 200, False), (20, 300, True)]:
+        (U, Y, batches), fitted = cantilever_calls(n_segments, n_calls), []
+        with patch.object(training, "IDLE_SHARE", screens * training.IDLE_SHARE):
+            error, covered, seconds = replay(U, Y, batches, fitted)
+        points, start = np.resize(U, (20_000, U.shape[1])), time.process_time()
+        fitted[0].means(points)
+        times = seconds, time.process_time() - start
+        row(
+            U.shape[1], n_calls, "yes" if screens else "no", np.exp(error), f"{covered:.0%}", *times
+        )
 
 
 if __name__ == "__main__":
