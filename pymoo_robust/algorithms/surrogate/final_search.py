@@ -1,5 +1,6 @@
 """The last, long search on the models, with their errors counted against each design."""
 
+import moocore
 import numpy as np
 
 from pymoo_robust.algorithms.surrogate.context import Context
@@ -28,6 +29,8 @@ _REFERENCE_DESIGNS, _REFERENCE_EFFORT, _SINGLE_EFFORT = 8, 3, 10  # one design c
 _RATE_FRACTION = 0.9
 _SHARE_SAMPLES, _FAILING_SAMPLES = 256, 10  # while searching under a failing share
 _SHARE_BUILDS, _FEWEST_DECIDING, _MOST_DECIDING = 2**18, 2**10, 2**14  # to decide: all, and each
+_LIMIT_SAMPLES = 2048  # place a share of 5% within a few tenths of a point
+_NEAR_LIMIT, _NEAR_DESIGNS = 0.05, 60  # in excess, which is a fifth of the share; and so many
 _SHARE_FRACTION = 0.97  # of an allowed share that is counted; a count of 2**14 is about that good
 
 
@@ -99,28 +102,46 @@ class FinalSearch:
     def _under_failing_share(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
         """A search on few samples and linear responses makes a short list, and many decide."""
         evolution, allowed = self._evolution, self._asked.allowed_share or 1e-9
+        n_corners, has_catalogues = self._context.inputs.n_corners, self._context.space.catalogues
         n_samples = np.clip(_FAILING_SAMPLES / allowed, _SHARE_SAMPLES, _FEWEST_DECIDING)
         score = self._score(self._sobol(n_samples), best, may_expand=True)
         starts = self._with_descents(score, starts)
         pop, best, seen = self._search(score, starts, _GENERATIONS // 2)
-        if self._context.space.catalogues:  # runners-up, since no descent mends a near miss
-            best = Scored.join(best, evolution.survivors(seen, 4 * len(best.X) + 20))
-        elif self._asked.mvar:
-            best = self._polish(score, best)
-        X, n_corners = np.unique(best.X, axis=0), self._context.inputs.n_corners
-        n_samples = np.clip(_SHARE_BUILDS / len(X) / n_corners, _FEWEST_DECIDING, _MOST_DECIDING)
         if self._asked.mvar:  # bounds move in steps, which a polish on few designs cannot follow
+            starts = np.vstack([self._polish(score, best).X, pop, starts])
             score = self._score(self._sobol(_FEWEST_DECIDING), best, strictness=_SHARE_FRACTION)
-            best = self._search(score, np.vstack([X, pop, starts]), _GENERATIONS // 2)[1]
+            best = self._search(score, starts, _GENERATIONS // 2)[1]
         else:
+            if has_catalogues and allowed < 1:  # no descent can move such a design onto its limit
+                draws, options = self._sobol(_LIMIT_SAMPLES), {"strictness": _SHARE_FRACTION}
+                score = self._score(draws, best, may_expand=True, **options)
+                starts = np.vstack([pop, starts, self._short_list(best, seen)])
+                _, best, seen = self._search(score, starts, _GENERATIONS // 2)
+            X = self._short_list(best, seen) if has_catalogues else np.unique(best.X, axis=0)
+            n_builds = _SHARE_BUILDS * (4 if has_catalogues else 1 / n_corners)  # no polish follows
+            n_samples = np.clip(n_builds / len(X), _FEWEST_DECIDING, _MOST_DECIDING)
             score = self._score(self._sobol(n_samples), best, strictness=_SHARE_FRACTION)
             best = score(X)
-            if self._context.space.catalogues:
-                best = evolution.survivors(best, len(evolution.front(best).X) + 4)
-            best = evolution.survivors(evolution.front(self._polish(score, best)), self._size)
+            if self._context.space.is_continuous.any():
+                best = self._polish(
+                    score,
+                    evolution.survivors(
+                        best, len(evolution.front(best).X) + 4 * bool(has_catalogues)
+                    ),
+                )
+            best = evolution.survivors(evolution.front(best), self._size)
         self._refresh_targets(best)
         n_fresh = np.clip(4 * _SHARE_BUILDS / len(best.X) / n_corners, 4096, 4 * _MOST_DECIDING)
         return best, Builds.draw(self._posterior, best.X, 2 ** int(np.log2(n_fresh)), self._rng)
+
+    def _short_list(self, best: Scored, seen: Scored) -> np.ndarray:
+        """The front, its runners-up, and the designs that a better count may move past the limit."""
+        runners_up = self._evolution.survivors(seen, 3 * len(best.X) + 10)
+        near = seen.take(np.abs(seen.excess[:, 0]) < _NEAR_LIMIT)
+        if len(near.X):
+            ranks = moocore.pareto_rank(np.hstack([near.F, near.excess]))
+            near = near.take(np.argsort(ranks, kind="stable")[:_NEAR_DESIGNS])
+        return np.unique(np.vstack([best.X, runners_up.X, near.X]), axis=0)
 
     def _sobol(self, n_samples: float) -> Draws:
         return self._context.inputs.draw("sobol", 2 ** int(np.log2(n_samples)), self._rng)
