@@ -112,19 +112,15 @@ class FrontVariance:
             noises.append(posterior.failure.noise)
         errors = np.zeros((len(U), posterior.n_latent))
         errors[:, : len(noises)] = np.sqrt(np.maximum(np.diagonal(covariances, 0, 1, 2).T, 1e-30))
-        weights = _weights(posterior, candidates, U[n_pending:], errors[n_pending:])
+        weights, is_lost = _weights(posterior, candidates, U[n_pending:], errors[n_pending:])
 
         worth = np.zeros((n_pending + n, len(noises), len(U)))
         worth[np.arange(n_pending), :, np.arange(n_pending)] = 1  # so that these are taken first
         new, turn = worth[n_pending:, :, n_pending:], n_made + np.arange(n)
         new[:] = weights.T[: len(noises)] ** 2
         # Every other call goes to the predicted front, or the optimistic one would take them all.
-        # While no call is feasible it may lie in a dead end, and the whole space gets those calls.
-        rests = (
-            candidates.sources == OPTIMISTIC
-            if len(_feasible(posterior))
-            else candidates.sources != SPREAD
-        )
+        # While nothing is known to be feasible it may lie in a dead end, so the whole space does.
+        rests = candidates.sources != SPREAD if is_lost else candidates.sources == OPTIMISTIC
         new[turn % 2 == 1] *= np.where(rests, 1e-12, 1)
         chosen = most_informative(np.array(covariances), np.array(noises), worth)
         return [row - n_pending for row in chosen if row >= n_pending][:n]
@@ -132,8 +128,11 @@ class FrontVariance:
 
 def _weights(
     posterior: Posterior, candidates: Candidates, U: np.ndarray, errors: np.ndarray
-) -> np.ndarray:
-    """What a unit of each latent value's error matters at each candidate, (n, n_latent)."""
+) -> tuple[np.ndarray, bool]:
+    """What a unit of each latent value's error matters at each candidate, (n, n_latent).
+
+    Also whether the search is lost: no call is feasible, and the models cannot say what is.
+    """
     points, Z, n_obj = candidates.points, posterior.latent(U), posterior.n_obj
     of_values, of_excess = posterior.changes(points, Z, errors)
     values = posterior.values(points, Z[:, None])[:, 0]
@@ -149,14 +148,17 @@ def _weights(
     harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
-    if len(_feasible(posterior)):
+    # Among many limits nearly every call breaks one, however well they are known.
+    is_shown = not is_vague.any() and (excess <= 0).all(axis=1).any()
+    is_lost = not (len(_feasible(posterior)) or is_shown)
+    if not is_lost:
         weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
     # A call that fails teaches the responses nothing, and one under a penalty only the limits.
     weights[:, :-1] *= ndtr(-margins[:, -1:]) ** 2
     if posterior.models.has_penalties:
         lost = [j for j in posterior.objective_responses if not of_excess[:, j].any()]
         weights[:, lost] *= ndtr(-margins).prod(axis=1, keepdims=True) ** 2
-    return weights
+    return weights, is_lost
 
 
 def _feasible(posterior: Posterior) -> np.ndarray:

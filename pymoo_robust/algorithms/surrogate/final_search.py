@@ -22,7 +22,7 @@ _LEAST_POP_SIZE, _GENERATIONS, _DESCENTS = 50, 60, 24
 _FEWEST_SAMPLES, _MOST_SAMPLES, _CHECK_SAMPLES = 24, 4096, 256
 _ROUNDS, _GROWTH = 4, 16  # at most, in which the samples grow at most so many times
 _SLOPE_SAMPLES = 2  # where the responses are nearly linear, every build has the same slopes
-_FEW_DESIGNS, _FINE_MOVE_LIMIT = 5, 0.004  # so few can afford a second polish, with short steps
+_FEW_DESIGNS, _FINE_MOVE_LIMITS = 5, (0.006, 0.002)  # so few can afford more, in short steps
 _SAFE = 0.8  # of the shortfall that is still accepted, which leaves room for chance
 _REFERENCE_DESIGNS, _REFERENCE_EFFORT, _SINGLE_EFFORT = 8, 3, 10  # one design can have more
 # Of a target, so that the check's interval can end below it. That of one design is narrow enough.
@@ -179,7 +179,8 @@ class FinalSearch:
             groups = with_slopes_of(score, self._score(draws, best))
         best = polish(groups, self._space, best, extent)
         if len(best.X) <= _FEW_DESIGNS:
-            best = polish(groups, self._space, best, extent, _FINE_MOVE_LIMIT)
+            for move_limit in _FINE_MOVE_LIMITS:
+                best = polish(groups, self._space, best, extent, move_limit)
         return best
 
     def _search(

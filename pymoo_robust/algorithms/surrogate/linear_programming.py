@@ -24,7 +24,8 @@ _PENALTY = 1e3  # far above what an objective, scaled to its extent, can gain
 _TIE_BREAK = 0.005  # the weight of the objectives' sum, without which a path may end dominated
 _LARGEST = 1e6  # the solver loses its accuracy beyond
 _POLISH_LIMIT, _POLISH_STEPS = 0.03, 7  # about the spacing of a front, and enough to settle
-_RESTORING_STEPS, _OVERSHOOT = 3, 0.2  # each aims further inside than the one before
+_RESTORING_STEPS, _OVERSHOOT = 6, 0.2  # each aims further inside than the one before
+_DAMPING = 10.0  # across a ridge the slopes are about so many times those along it
 
 
 def descend(
@@ -76,7 +77,10 @@ def polish(
     """Each design of `front` after a short descent into the limits that lowers all objectives."""
     n, n_obj = front.F.shape
     passed = descend(score, space, front.X, front.F, extent, np.full(n, move_limit), _POLISH_STEPS)
-    last = _restore_feasibility(score, space, passed.take(slice(-n, None)))
+    # A path that never held its limits may have ended far outside them, where they have no slope.
+    cv = passed.cv.reshape(-1, n)
+    ends = np.where(cv.min(axis=0) > 0, cv.argmin(axis=0), len(cv) - 1)
+    last = _restore_feasibility(score, space, passed.take(n * ends + np.arange(n)))
     passed = Scored.join(front, passed, last)
     changes = (passed.F.reshape(-1, n, n_obj) - front.F) / extent
     losses = changes.max(axis=2) + _TIE_BREAK * changes.sum(axis=2)
@@ -85,8 +89,12 @@ def polish(
 
 
 def _restore_feasibility(score: ScoreGroups, space: Space, designs: Scored) -> Scored:
-    """Newton steps of least length, since a linear model of a convex limit always ends outside."""
+    """Newton steps of least length, since a linear model of a convex limit always ends outside.
+
+    A variable that turns back has crossed a ridge, so the next steps rely on the others.
+    """
     free, designs = _free(space), designs.take(np.arange(len(designs.X)))
+    scales, before = np.ones((len(designs.X), len(free))), np.zeros((len(designs.X), len(free)))
     for attempt in range(1, 1 + _RESTORING_STEPS):
         if len(rows := np.flatnonzero(designs.excess.max(axis=1) > 0)) == 0 or len(free) == 0:
             break
@@ -96,7 +104,10 @@ def _restore_feasibility(score: ScoreGroups, space: Space, designs: Scored) -> S
         is_blocked = (unit <= 0) & (slopes > 0) | (unit >= 1) & (slopes < 0)
         slopes = np.where((levels > 0)[..., None] & ~is_blocked, slopes, 0)
         wanted = np.maximum(levels, 0) * (1 + _OVERSHOOT * attempt)
-        steps = -(np.linalg.pinv(slopes) @ wanted[..., None])[..., 0]
+        descent = -slopes.sum(axis=1)
+        scales[rows] /= np.where(descent * before[rows] < 0, _DAMPING, 1)
+        before[rows], own = descent, scales[rows]
+        steps = -own * (np.linalg.pinv(slopes * own[:, None]) @ wanted[..., None])[..., 0]
         X = space.snap(_moved(space, here.X, free, np.clip(steps, -_POLISH_LIMIT, _POLISH_LIMIT)))
         for part, new in zip(designs, score(X[:, None]), strict=True):
             part[rows] = new

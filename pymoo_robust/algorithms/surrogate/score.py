@@ -22,6 +22,7 @@ _SAFE_MARGIN = -2.0  # beyond it, a design gains nothing on the other objectives
 _LEAST_YIELD = 0.01  # a design of which next to no build passes is no design
 _LEAST_DIRECTION = 1e-3
 _MANY_VALUES = 180  # builds × responses of a design, from which it pays to expand them
+_MAX_VALUES = 4_000_000  # of builds' outputs held at once: 32 MB
 _FAR = 1e100
 
 
@@ -70,6 +71,9 @@ class RobustScore:
     def groups(self, groups: np.ndarray) -> Scored:
         """The scores of groups of close designs (n, k, ...), design by design."""
         posterior, asked, n_obj = self.posterior, self.requirements, self.posterior.n_obj
+        n_values = groups[..., 0].size * self._n_samples * len(posterior.outputs.names)
+        if (n_parts := min(len(groups), 1 + n_values // _MAX_VALUES)) > 1:
+            return Scored.join(*map(self.groups, np.array_split(groups, n_parts)))
         X = groups.reshape(-1, groups.shape[2]).copy()
         designs = X[:, : self._n_var] = self.settle(X[:, : self._n_var])
         samples = self._sample(designs.reshape(*groups.shape[:2], -1))

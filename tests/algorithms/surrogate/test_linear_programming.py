@@ -31,3 +31,14 @@ def test_polishing_puts_designs_from_either_side_on_a_limit():
     found = polish(score, space, score(start), np.ones(2))
     assert not found.cv.any()
     np.testing.assert_allclose(found.X, [[0.6, 0.8], [0.8, 0.6]], atol=3e-3)
+
+
+def test_polishing_ends_inside_a_limit_with_a_sharp_ridge():
+    def score(groups):
+        X = groups.reshape(-1, 2)
+        excess = np.hypot(30 * (X[:, :1] - 0.5), 0.01) + X[:, 1:] - 0.5
+        return Scored(X, -X[:, 1:], excess, np.maximum(excess[:, 0], 0), excess)
+
+    space = Space.of(Problem(n_var=2, xl=0, xu=1))
+    found = polish(score, space, score(np.array([[0.502, 0.5]])), np.ones(1))
+    assert found.cv[0] == 0 and found.X[0, 1] > 0.4  # the best is 0.49

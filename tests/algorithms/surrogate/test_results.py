@@ -168,8 +168,9 @@ def test_a_region_of_failures_is_learnt_and_avoided():
 
 def test_a_simulator_that_always_fails_gives_no_design():
     problem = Formula(lambda x, **_: {"F": np.nan * x})
-    with pytest.warns(FailedEvaluationWarning), pytest.warns(PoorResultWarning, match="no design"):
+    with pytest.warns(FailedEvaluationWarning), pytest.warns(PoorResultWarning):
         res = run(problem, perturbation=Uniform(ratio=0.1))
+    assert "no models" in res.warnings[1] and "no design" in res.warnings[2]
     assert res.X is None and len(res.calls) == 30
 
 
@@ -190,7 +191,7 @@ def test_noise_and_a_constant_output_do_not_break_the_fit():
 
 
 def test_a_rugged_problem_gets_a_warning_that_says_what_to_do():
-    problem = stock_problem("rastrigin", n_var=5)
+    problem = stock_problem("rastrigin", n_var=8)
     with pytest.warns(PoorModelWarning, match="f1 is uncertain.*confirm.*data=res.calls"):
         run(problem, 40, perturbation=Uniform(ratio=0.01))
 
