@@ -21,7 +21,7 @@ def entropy(ranks: np.ndarray) -> np.ndarray:
     """Rank by PROMETHEE II net flow, with more weight on indicators of lower entropy."""
     extent = np.ptp(ranks, axis=1, keepdims=True)
     x = (ranks - ranks.min(axis=1, keepdims=True)) / np.where(extent > 0, extent, 1)
-    entropies = (x * np.exp(1 - x) + (1 - x) * np.exp(x) - 1).mean(axis=1) / (np.sqrt(np.e) - 1)
+    entropies = (x * np.exp(1 - x) + (1 - x) * np.exp(x) - 1).mean(axis=1) / np.expm1(0.5)
     wins_less_losses = np.sign(ranks[:, None, :] - ranks[:, :, None]).sum(axis=2)
     net_flows = (1 - entropies) @ wins_less_losses
     return rankdata(-net_flows.round(10))

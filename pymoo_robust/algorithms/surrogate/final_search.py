@@ -135,7 +135,7 @@ class FinalSearch:
         return best, Builds.draw(self._posterior, best.X, 2 ** int(np.log2(n_fresh)), self._rng)
 
     def _short_list(self, best: Scored, seen: Scored) -> np.ndarray:
-        """The front, its runners-up, and the designs that a better count may move past the limit."""
+        """The front, its runners-up, and the designs that a better count may move past a limit."""
         runners_up = self._evolution.survivors(seen, 3 * len(best.X) + 10)
         near = seen.take(np.abs(seen.excess[:, 0]) < _NEAR_LIMIT)
         if len(near.X):
