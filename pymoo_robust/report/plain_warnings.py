@@ -42,6 +42,7 @@ MEANINGS = {
     "has changed since": (
         "The simulator changed while its results were in use, so they may not fit together."
     ),
+    "taken as chance": "Some simulations failed at random, and were not held against any design.",
     "taken as remarks": "Some columns of a table of conditions were not used.",
     "have no effect": "Some of the conditions that were given have no effect on the simulator.",
     "has no rows below": "A file of data was empty.",

@@ -57,7 +57,8 @@ def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Populat
         notes["verdict"] = np.where(notes["verdict"] == MET, UNDECIDED, notes["verdict"])
         notes["meets_target"] = notes["verdict"] == MET
     for note in posterior.models.notes:
-        warn(f"{note}. If that is wrong, say so with responses=", stacklevel=2)
+        is_chosen = "taken as chance" not in note  # which no setting overrides
+        warn(note + ". If that is wrong, say so with responses=" * is_chosen, stacklevel=2)
     if not best.cv.any():
         _warn_of_shortfalls(np.mean(shortfalls[rows] > 1))
         warn_of_doubts(doubts_about(posterior, found, posterior.gains) + doubts)
