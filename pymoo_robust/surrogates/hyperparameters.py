@@ -32,12 +32,13 @@ PRIORS = {
     "own_variances": (-6.0, 4.0, -25.0, 6.0),  # absent unless the calls show them
     "own_lengths": (-1.2, 0.8, -4.5, 1.5),  # the width of a valley
 }
-# A label is one bit, which cannot pay for fine detail. Equal bounds switch a term off.
+# A label is one bit, which pays for little detail. Equal bounds switch a term off.
 LABEL_PRIORS = PRIORS | {
     "width": (0.0, 1.0, 0.0, 0.0),
     "noise": (-10.0, 1.0, -10.0, -10.0),
     "variance": (1.0, 1.0, -2.0, 4.0),
-    "fine_variance": (-25.0, 1.0, -25.0, -25.0),
+    "fine_variance": (-6.0, 2.0, -12.0, 0.0),  # a little, or a rippled edge passes for straight
+    "fineness": (2.0, 0.5, 1.0, 3.5),
     "lengths": (0.3, 0.8, -2.0, 3.0),
     "bends": (0.0, 1.0, -3.0, 3.0),
     "own_variances": (-6.0, 2.0, -25.0, 1.0),
