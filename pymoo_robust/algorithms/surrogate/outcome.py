@@ -43,7 +43,10 @@ def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Populat
         if len(rows) == 0:  # too few builds pass for any bounds to hold
             rows, F, best = np.arange(1), best.F, best._replace(cv=best.cv + 1)
         scales = np.append(posterior.spread, [1.0] * asked.has_yield)
-        rows = rows[_without_ties(F[rows], stderr[rows], scales)]
+        compared, errors, n_obj = F.copy(), stderr.copy(), posterior.n_obj
+        if not asked.mvar:  # on the search's shared samples, only the models' errors blur a tie
+            compared[:, :n_obj], errors[:, :n_obj] = best.F[:, :n_obj], found.F_error
+        rows = rows[_without_ties(compared[rows], errors[rows], scales)]
         rows = rows[np.argsort(F[rows, 0], kind="stable")]
         best, found = best._replace(F=F).take(rows), found.take(rows)
         notes = {"F_stderr": stderr[rows], "p_feasible": found.p_feasible}
