@@ -21,7 +21,8 @@ from pymoo_robust.reliability.final_check import RESULT_NOTES
 from pymoo_robust.reliability.verdict import MET, MISSED, UNDECIDED, verdict, warn_of_short_table
 
 _TIE = 0.02  # of an objective's scale at most; a larger loss is never put down to the models
-_WORTH = 10.0  # times such a loss, that the other design must gain
+_WORTH = 10.0  # times such a loss, that the other design must gain; squared for a neighbour
+_FAR = 0.1  # of the front's extent, beyond which two designs are no neighbours
 
 
 def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Population:
@@ -124,13 +125,19 @@ def _without_ties(F: np.ndarray, stderr: np.ndarray, spread: np.ndarray) -> np.n
     errors = INTERVAL_REACH * np.hypot(stderr[:, None], stderr) / scale
     is_level = (losses <= np.minimum(errors, _TIE) + 1e-12).all(axis=2)
     gains = np.where(-losses > errors + 1e-12, -losses, 0).max(axis=2)
-    beats = is_level & (gains > _WORTH * np.maximum(losses.max(axis=2), 0))
+    # Neighbours on a true front differ by less than their errors too, but they share those errors.
+    is_far = (-losses * scale > _FAR * np.ptp(F, axis=0)).any(axis=2)
+    worth = np.where(is_far, _WORTH, _WORTH**2)
+    beats = is_level & (gains > worth * np.maximum(losses.max(axis=2), 0))
     # Only a design that stays may remove another, or a shallow front would go link by link.
     is_kept, is_open = np.zeros(len(F), dtype=bool), np.ones(len(F), dtype=bool)
     while (is_free := is_open & ~beats[is_open].any(axis=0)).any():
         is_kept |= is_free
         is_open &= ~is_free & ~beats[is_free].any(axis=0)
-    return is_kept | is_open
+    is_kept |= is_open
+    if not is_kept.all():  # on the shorter front that is left, more designs are far apart
+        is_kept[is_kept] = _without_ties(F[is_kept], stderr[is_kept], scale)
+    return is_kept
 
 
 def _warn_of_shortfalls(share: float) -> None:

@@ -56,6 +56,13 @@ def test_an_objective_that_is_level_within_its_errors_keeps_one_design():
     assert _without_ties(F, errors / 100, spread).all()
 
 
+def test_a_flat_front_leaves_one_design_and_a_shallow_one_stays_whole():
+    x, errors = np.linspace(0, 1, 100), np.full((100, 2), [0, 0.002])
+    flat, shallow = (np.column_stack([x, -slope * x]) for slope in (0.001, 0.08))
+    assert np.flatnonzero(_without_ties(flat, errors, np.ones(2))).tolist() == [0]
+    assert _without_ties(shallow, errors, np.ones(2)).all()
+
+
 @given(st.floats(-3, 1), st.floats(-3, 1), st.floats(1e-3, 1e3))
 def test_the_smooth_share_is_that_of_two_normal_limits_in_any_units(first, second, unit):
     noise = stats.norm.ppf(stats.qmc.Sobol(2, seed=0).random(1024))
