@@ -4,6 +4,7 @@ import importlib
 import re
 import sys
 import types
+from contextlib import nullcontext
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,6 +15,7 @@ from tests.simulators.installed import require
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MEASUREMENTS = sorted((ROOT / "docs" / "measurements").glob("*.md"))
+ANNOUNCED_WARNINGS = {"rough-outputs.md": "cut off at a floor of 0"}
 MODULES = ["pymoo_robust", *(f"pymoo_robust.{m}" for m in ("factors", "stats", "study", "plots"))]
 
 
@@ -28,8 +30,10 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = types.ModuleType("__main__")  # so that pickle finds the page's classes
     monkeypatch.setitem(sys.modules, "__main__", script)
-    for block in python_blocks(page):
-        exec(compile(block, page.name, "exec"), vars(script))
+    expected = ANNOUNCED_WARNINGS.get(page.name)
+    with pytest.warns(UserWarning, match=expected) if expected else nullcontext():
+        for block in python_blocks(page):
+            exec(compile(block, page.name, "exec"), vars(script))
     plt.close("all")
 
 
