@@ -1,6 +1,7 @@
 """Choosing the calls that teach the models most."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 
 def most_informative(covariances: np.ndarray, noises: np.ndarray, weights: np.ndarray) -> list[int]:
@@ -30,3 +31,21 @@ def most_informative(covariances: np.ndarray, noises: np.ndarray, weights: np.nd
         factor[:, i] = shared / np.sqrt(np.where(variance > 0, variance, np.inf))[:, None]
         left -= factor[:, i] ** 2
     return chosen
+
+
+def farthest_first(U: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
+    """Up to n rows of U (m, d), each the farthest from the `known` points and from those before.
+
+    This is Mitchell's (1991) best-candidate sampling. It leaves smaller holes than chance does,
+    so a small feasible region is hit sooner. Many candidates would push the rows to the corners.
+
+    Example:
+        >>> farthest_first(np.array([[0.1], [0.5], [0.9], [1.0]]), np.zeros((1, 1)), 2).tolist()
+        [3, 1]
+    """
+    gaps, chosen = cdist(U, known).min(axis=1, initial=np.inf), []
+    for _ in range(min(n, len(U))):
+        chosen.append(best := int(gaps.argmax()))
+        gaps = np.minimum(gaps, cdist(U, U[[best]])[:, 0])
+        gaps[best] = -1
+    return np.array(chosen, dtype=int)

@@ -42,7 +42,7 @@ class CallValues(NamedTuple):
         Y = np.array(Y, dtype=float, order="C")
         Y[np.isinf(Y)] = np.nan
         marks = [() if isinstance(form, str) else form for form in declared]
-        marked = find_marks(Y, marks)
+        marked = find_marks(Y, marks, np.asarray(U))
         failed, values = marked.any(axis=1) | failed, np.where(marked, np.nan, Y)
         is_broken = ((values < limits[:, 0]) | (values > limits[:, 1])).any(axis=1)
         has_values = failed & ~np.isnan(values).all(axis=1)

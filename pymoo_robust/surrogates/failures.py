@@ -19,7 +19,7 @@ _RATE_PRIOR = (1.0, 9.0)  # a beta distribution: chance failures are a few in a 
 _FIRST_RATE = 0.05
 # In log evidence. A region has many hyperparameters, whose best values flatter it. Chance beside a
 # region would excuse just those failures that show where its edge is not as thought.
-_REGION_PRICE, _BOTH_PRICE = 1.0, 3.0
+_REGION_PRICE, _BOTH_PRICE = 1.0, 1.5
 
 
 @dataclass(frozen=True)

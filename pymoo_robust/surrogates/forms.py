@@ -65,13 +65,19 @@ def infer_form(U: np.ndarray, y: np.ndarray, limits: np.ndarray, declared: Decla
             return False
         if is_limit or len(values) == 2:
             return is_limit
-        # Builds that were clipped to one bound, or share an option, can tie in a smooth response.
-        share_an_input = (np.ptp(U[y == values[end]], axis=0) == 0) & (np.ptp(U, axis=0) > 0)
         most = others[1:-1].max(initial=1)
-        return counts[end] >= _FEWEST_TIES * most and not share_an_input.any()
+        return counts[end] >= _FEWEST_TIES * most and not share_an_input(U, y == values[end])
 
     floor = low if is_cut(0, low == limits[1]) else -np.inf
     return Form(floor, high if is_cut(-1, high == limits[0]) else np.inf)
+
+
+def share_an_input(U: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether these `rows` (n,) of U (n, d) agree in an input in which the others do not.
+
+    Builds that were clipped to one bound, or share an option, can tie in a smooth response.
+    """
+    return bool(((np.ptp(U[rows], axis=0) == 0) & (np.ptp(U, axis=0) > 0)).any())
 
 
 def read_forms(forms: Mapping[str, Any] | None, names: Sequence[str]) -> list[Declared]:

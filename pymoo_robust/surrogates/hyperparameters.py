@@ -37,9 +37,9 @@ LABEL_PRIORS = PRIORS | {
     "width": (0.0, 1.0, 0.0, 0.0),
     "noise": (-10.0, 1.0, -10.0, -10.0),
     "variance": (1.0, 1.0, -2.0, 4.0),
-    "fine_variance": (-6.0, 2.0, -12.0, 0.0),  # a little, or a rippled edge passes for straight
+    "fine_variance": (-2.5, 1.0, -12.0, 1.0),  # or ripples and corners pass for a straight edge
     "fineness": (2.0, 0.5, 1.0, 3.5),
-    "lengths": (0.3, 0.8, -2.0, 3.0),
+    "lengths": (-0.4, 1.0, -3.0, 3.0),  # longer ones carry a trend far past the last call
     "bends": (0.0, 1.0, -3.0, 3.0),
     "own_variances": (-6.0, 2.0, -25.0, 1.0),
     "own_lengths": (-1.2, 0.5, -2.0, 1.5),

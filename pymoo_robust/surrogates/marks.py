@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymoo_robust.surrogates.forms import share_an_input
+
 LARGEST_VALUE = 1e100  # the squares and sums of anything larger may overflow
 _NO_MEASUREMENT = 1e30  # single precision ends near here, and many programs stop at it
 # The least gap to the other values, in ranges of those, by how many of the two signs a value shows.
@@ -18,11 +20,14 @@ _CHOSEN = re.compile(r"9\.99+0*e\+(0[2-9]|[1-9]\d+)|1\.0+e\+(0[5-9]|[1-9]\d+)")
 _FEWEST_OTHERS = 3  # distinct values, whose range then means something
 
 
-def find_marks(Y: np.ndarray, declared: Sequence[Sequence[float] | None]) -> np.ndarray:
+def find_marks(
+    Y: np.ndarray, declared: Sequence[Sequence[float] | None], U: np.ndarray | None = None
+) -> np.ndarray:
     """Which cells of Y, (n, r) with NaN where there is none, are marks.
 
     Args:
         declared: For each response the user's marks, or None to infer them.
+        U: The calls' points, (n, d), which show whether a value recurs for a natural reason.
 
     Example:
         >>> find_marks(np.array([[0.2], [-999], [0.7], [0.4]]), [None]).ravel().tolist()
@@ -32,7 +37,7 @@ def find_marks(Y: np.ndarray, declared: Sequence[Sequence[float] | None]) -> np.
     is_free = np.array([own is None for own in declared])
     for j, own in enumerate(declared):
         y = np.where(marked[:, j], np.nan, Y[:, j])
-        marked[:, j] |= _far_values(y) if own is None else np.isin(y, own)
+        marked[:, j] |= _far_values(y, U) if own is None else np.isin(y, own)
     # A simulator that gives up often writes one number everywhere, also where it would fit in.
     for value in np.unique(Y[marked]):
         if abs(value) > 1:
@@ -44,8 +49,11 @@ def find_marks(Y: np.ndarray, declared: Sequence[Sequence[float] | None]) -> np.
     return marked
 
 
-def _far_values(y: np.ndarray) -> np.ndarray:
+def _far_values(y: np.ndarray, U: np.ndarray | None) -> np.ndarray:
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
+    for end in (0, -1) if U is not None and len(values) > _FEWEST_OTHERS else ():
+        if not _is_chosen(values[end]) and share_an_input(U, y == values[end]):
+            counts[end] = 1  # such as a pole in a corner of the box
     is_mark = np.zeros(len(values), dtype=bool)
     if len(values) == 1:
         is_mark[0] = abs(values[0]) >= _NO_MEASUREMENT and _is_chosen(values[0])

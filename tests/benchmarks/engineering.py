@@ -235,3 +235,13 @@ class SteppedBeam(Design):
 
 
 DESIGNS = {design.__name__: design for design in Design.__subclasses__()}
+
+
+class WideSRN(Design):
+    """Srinivas and Deb's problem, in a box widened from ±20 until 5% of it is feasible."""
+
+    ranges = [(-36, 36)] * 2
+
+    def outputs(self, x, y):
+        F = [2 + (x - 2) ** 2 + (y - 1) ** 2, 9 * x - (y - 1) ** 2]
+        return F, [x**2 + y**2 - 225, x - 3 * y + 10]

@@ -15,8 +15,8 @@ from pymoo_robust import SurrogateNSGA2, Uniform
 from tests.benchmarks.runs import header, row
 from tests.benchmarks.volume import UNSEEN_SEEDS, instance, kept, outcome, relative_volume, truth
 
-TUNING = ("welded_beam", "carside", "CoilSpring")
-REPORTED = ("tnk", "IBeam", "DiscBrake", "PressureVessel")
+TUNING = ("tnk", "welded_beam", "carside", "CoilSpring", "osy")
+REPORTED = ("WideSRN", "IBeam", "DiscBrake", "PressureVessel")
 _OVERSTATED = 0.2
 
 
@@ -65,10 +65,10 @@ FORMS = {
 
 
 class Rough(Problem):
-    """The `smooth` problem, with outputs in one of the `FORMS`."""
+    """The `smooth` problem, with outputs in one of the `FORMS`, or as a function gives them."""
 
     def __init__(self, smooth, form):
-        self.smooth, self.form = smooth, form
+        self.smooth, self.form = smooth, FORMS.get(form, form)
         box = qmc.scale(qmc.Sobol(smooth.n_var, seed=0).random(1024), smooth.xl, smooth.xu)
         self.spreads = [
             np.subtract(*np.quantile(each, [0.75, 0.25], axis=0))
@@ -83,7 +83,7 @@ class Rough(Problem):
         F, G = self.smooth.evaluate(X, return_values_of=["F", "G"])
         width = 1 + F.shape[1] + G.shape[1]
         luck = np.array([np.random.default_rng(zlib.crc32(x.tobytes())).random(width) for x in X])
-        return FORMS[self.form](Values(F, G, *self.spreads, luck))
+        return self.form(Values(F, G, *self.spreads, luck))
 
     def _evaluate(self, X, out, *args, **kwargs):
         out["F"], G = self.outputs(X)

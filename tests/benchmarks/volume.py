@@ -20,7 +20,7 @@ from scipy.stats import qmc
 
 from pymoo_robust import NSGA2DTI, PoorResultWarning, Uniform, get_problem
 from tests.algorithms.traps import TRAPS
-from tests.benchmarks.engineering import DESIGNS
+from tests.benchmarks.engineering import DESIGNS, WideSRN
 
 SOUND = 0.9  # the share of builds in which a design must hold to count
 UNSEEN_SEEDS = 100  # added to each seed; SurrogateNSGA2 was tuned on lower ones
@@ -72,6 +72,8 @@ def instance(name):
     for trap in TRAPS:
         if name == trap.__name__:
             return trap(), 0.05
+    if name == "WideSRN":
+        return WideSRN(), 0.01
     if name in DESIGNS:
         return DESIGNS[name](), 0.02
     return stock_problem(name, **size), 0.01 if name in ("osy", "tnk") else 0.02

@@ -4,11 +4,7 @@ Candidates are builds of the predicted front, and of the optimistic one that a l
 bound gives (Cox and John, 1997). Among them, calls go one by one to where the most weighted
 variance is left, as in MacKay's (1992) active learning; a pending call takes variance away without
 a value. An objective weighs by the front's extent, and a constraint only where it may be active,
-as in the targeted design of Picheny et al. (2010).
-
-A flag, a failing region or a kinked limit is never known exactly, and would take every call. There
-a call weighs by the chance of a wrong sign, as in AK-MCS (Echard, Gayton and Lemaire, 2011), times
-what the front would gain if the call held. Unlike AK-MCS, we aim a little beside the edge.
+as in the targeted design of Picheny et al. (2010). `edges` weighs the limits that stay vague.
 """
 
 from typing import NamedTuple, Protocol
@@ -16,10 +12,18 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtr
 
+from pymoo_robust.algorithms.surrogate.edges import (
+    CENSORED,
+    KINKED,
+    LABELLED,
+    edge_worth,
+    feasible_calls,
+    front_gains,
+)
 from pymoo_robust.algorithms.surrogate.failure_targets import FailureTargets
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
 from pymoo_robust.evaluation.call_table import join_points
-from pymoo_robust.surrogates.batches import most_informative
+from pymoo_robust.surrogates.batches import farthest_first, most_informative
 from pymoo_robust.uncertainty.inputs import Points
 
 PREDICTED, OPTIMISTIC, SPREAD = range(3)
@@ -29,12 +33,8 @@ _IN_TAILS = 0.15  # of the builds have their parameters spread to the models' re
 _ANY_CORNER = 0.2  # of the builds take a random corner, lest the models misjudge which is worst
 _CONSTRAINT_WEIGHT = 3.0  # an error at a limit loses a whole design, not a little of one objective
 _VAGUE = 0.01  # of a limit's spread; with a larger error, where its edge lies is the open question
-# For each kind of edge: the margin to aim at, in deviations, and the most gain that counts. Only a
-# call that holds moves the front, but a violation gives its values on the other side. Where both
-# sides give values, calls further in and fewer long shots do better.
-KINKED, CENSORED, LABELLED = range(3)
-_EDGES = np.array([(-1.0, 0.1), (0.5, 1.0), (-0.5, 1.0)])
-_LEAST_GAIN = 0.01  # of the extent; an edge behind the front still needs its checks
+# Of the extent. The second keeps a front of one design from putting every error at the first.
+_MOST_ERROR, _TYPICAL_ERROR = 0.3, 0.1
 _SPREAD_WEIGHT = 1e-3  # once the front is known that well, the rest of the space gets the calls
 
 
@@ -104,7 +104,10 @@ class FrontVariance:
         models, n_pending = posterior.models, len(pending)
         U = posterior.encoding.features(join_points(pending, candidates.points))
         if models.is_stuck:  # the fronts then know no way towards a feasible design
-            return np.argsort(candidates.sources != SPREAD, kind="stable")[:n].tolist()
+            rows = np.argsort(candidates.sources != SPREAD, kind="stable")
+            rows = rows[: max(n, np.sum(candidates.sources == SPREAD))]
+            known = np.vstack([posterior.called_inputs, U[:n_pending]])
+            return rows[farthest_first(U[n_pending:][rows], known, n)].tolist()
         covariances = [models.covariance(j, U) for j in range(posterior.n_latent - 1)]
         noises = list(models.noises)
         if posterior.failure:
@@ -143,14 +146,15 @@ def _weights(
         models = posterior.models
         kinds = np.select([models.is_flag, models.is_stepped], [LABELLED, CENSORED], KINKED)
         kinds = (np.append(kinds, LABELLED)[:, None] * of_excess.any(axis=0)).max(axis=0)
-        gains = front_gains(values[:, :n_obj], _feasible(posterior), candidates.extent[:n_obj])
+        gains = front_gains(values[:, :n_obj], feasible_calls(posterior), candidates.extent[:n_obj])
         stakes[:, is_vague] = (edge_worth(margins, gains, kinds) / np.sqrt(variances))[:, is_vague]
-    harms = [of_values[..., :n_obj] / candidates.extent[:n_obj], of_excess * stakes[:, None]]
+    of_objectives = _shares_of_extent(posterior, of_values[..., :n_obj], candidates.extent[:n_obj])
+    harms = [of_objectives, of_excess * stakes[:, None]]
     weights = np.linalg.norm(np.dstack(harms), axis=2) / np.maximum(errors, 1e-300)
     weights += _CONSTRAINT_WEIGHT * (of_values[..., posterior.equalities] > 0).any(axis=2)
     # Among many limits nearly every call breaks one, however well they are known.
     is_shown = not is_vague.any() and (excess <= 0).all(axis=1).any()
-    is_lost = not (len(_feasible(posterior)) or is_shown)
+    is_lost = not (len(feasible_calls(posterior)) or is_shown)
     if not is_lost:
         weights[candidates.sources == SPREAD] = _SPREAD_WEIGHT
     # A call that fails teaches the responses nothing, and one under a penalty only the limits.
@@ -161,31 +165,16 @@ def _weights(
     return weights, is_lost
 
 
-def _feasible(posterior: Posterior) -> np.ndarray:
-    """The objectives at the calls that hold every limit, (n, n_obj)."""
-    called = posterior.at_calls
-    return called[(called[:, posterior.limits] <= 0).all(axis=1), : posterior.n_obj]
+def _shares_of_extent(posterior: Posterior, errors: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """The objectives' errors (n, n_latent, n_obj) as far as they count, in shares of the extent.
 
-
-def front_gains(F: np.ndarray, known: np.ndarray, extent: np.ndarray) -> np.ndarray:
-    """How far each row of F (n, n_obj) passes all `known` ones, in shares of `extent`, (n,).
-
-    This is the additive epsilon indicator; it is below 0 for a row that is dominated.
+    Where calls give no values, a model's guesses may be wrong by any amount and no call there can
+    mend them. Uncapped, they would outweigh any chance of failing and take every call.
     """
-    leads = ((known - F[:, None]) / extent).max(axis=2, initial=-np.inf)
-    return np.nan_to_num(leads.min(axis=1, initial=np.inf))
-
-
-def edge_worth(margins: np.ndarray, gains: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """What a call is worth to each vague limit, in shares of the front's extent, (n, n_limits).
-
-    Args:
-        margins: How many deviations each call is predicted to lie past each limit, (n, n_limits).
-        gains: Its `front_gains`, (n,).
-        kinds: KINKED, CENSORED or LABELLED, (n_limits,).
-    """
-    aims, most_gains = _EDGES[kinds].T
-    return gains[:, None].clip(_LEAST_GAIN, most_gains) * np.exp(-(((margins - aims) / 2) ** 2))
+    if not (posterior.failure or posterior.models.has_penalties):
+        return errors / extent
+    typical = np.median(np.linalg.norm(errors, axis=1), axis=0)
+    return np.minimum(errors / np.maximum(extent, typical / _TYPICAL_ERROR), _MOST_ERROR)
 
 
 def needed_corners(posterior: Posterior, points: Points, rng: np.random.Generator) -> np.ndarray:

@@ -18,13 +18,21 @@ class BuildSampler:
         moves: (1, n_samples, width).
         is_linear: Expand each response about the design's centre, as in linearised yield analysis
             (Antreich, Graeb and Wieser, 1994). The models are then asked once for all builds.
+        in_quadrature: Add the caution at a limit to the builds' own scatter as a root sum of
+            squares, as independent tolerances are stacked, and leave the simulator's noise out.
     """
 
     def __init__(
-        self, posterior: Posterior, moves: np.ndarray, caution: Caution, is_linear: bool = False
+        self,
+        posterior: Posterior,
+        moves: np.ndarray,
+        caution: Caution,
+        is_linear: bool = False,
+        in_quadrature: bool = False,
     ) -> None:
         self._posterior, self._encoding = posterior, posterior.encoding
         self._moves, self._caution, self._is_linear = moves, caution, is_linear
+        self._in_quadrature = in_quadrature
         self._n_corners = self._encoding.inputs.n_corners
 
     def __call__(self, groups: np.ndarray) -> np.ndarray:
@@ -63,6 +71,8 @@ class BuildSampler:
         else:
             Z = self._from_gradients(U.reshape(n, k, -1, U.shape[1]))
         errors = None if errors is None else errors.repeat(k, axis=0)
+        if errors is not None and self._in_quadrature:
+            errors = self._beyond_scatter(Z, errors)
         values = self._posterior.values(points, Z, self._caution, errors)
         corners = values.reshape(len(X), -1, self._n_corners, values.shape[2])
         worst = corners[:, :, 0]
@@ -82,6 +92,14 @@ class BuildSampler:
             gaps = posterior.gaps(posterior.latent(U)).min(axis=1).reshape(len(X), -1)
             U = U.reshape(len(X), -1, U.shape[1])[np.arange(len(X)), gaps.argmin(axis=1)]
         return posterior.deviations(U, skip_exact=True)
+
+    def _beyond_scatter(self, Z: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The part of each error that a root sum of squares adds to the worst of the builds Z."""
+        posterior = self._posterior
+        scatter = np.ptp(Z, axis=1) / 2 / np.max(self._caution)
+        variances = np.maximum(errors**2 - np.append(posterior.models.noises, 0), 0)
+        has_limit = np.isfinite(posterior.gaps(Z[:, 0]))
+        return np.where(has_limit, np.sqrt(scatter**2 + variances) - scatter, errors)
 
     def _expanded(self, X: np.ndarray, U: np.ndarray) -> np.ndarray:
         posterior, n, n_corners = self._posterior, len(X), self._n_corners

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymoo_robust.algorithms.surrogate.edges import feasible_calls
 from pymoo_robust.algorithms.surrogate.estimates import Estimates
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
 from pymoo_robust.notices import PoorResultWarning, warn
@@ -9,6 +10,7 @@ from pymoo_robust.notices import PoorResultWarning, warn
 FEW = 0.1  # of the designs
 _POOR_ERROR = 0.025  # of the range that matters: ±2 such errors span a tenth of it
 _DOUBTFUL_BUILDS = 0.1
+_HELD_PER_INPUT = 5  # Vittinghoff and McCulloch's (2007) least events per variable of a classifier
 _DOUBTFUL_RATE = 10.0  # times its estimate, that the models' errors may make a rate that matters
 
 
@@ -58,6 +60,17 @@ def doubts_about(posterior: Posterior, estimates: Estimates, gains: np.ndarray) 
         culprit = names[estimates.p_doubtful.mean(axis=0).argmax()]
         doubts.append(f"it is not known well enough where {culprit}")
     return doubts
+
+
+def doubts_about_edges(posterior: Posterior) -> list[str]:
+    """The same for flags, floors and failures, whose models can be sure of an edge and wrong."""
+    n_held, n_inputs = len(feasible_calls(posterior)), posterior.encoding.n_inputs
+    if not posterior.has_edges or n_held >= _HELD_PER_INPUT * n_inputs:
+        return []
+    return [
+        f"only {n_held} of the calls held every limit, and an edge in {n_inputs} inputs needs some "
+        f"{_HELD_PER_INPUT * n_inputs}, so better designs may be missing and p_feasible too high"
+    ]
 
 
 def doubts_about_rates(

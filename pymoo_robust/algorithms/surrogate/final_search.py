@@ -3,6 +3,13 @@
 import moocore
 import numpy as np
 
+from pymoo_robust.algorithms.surrogate.caution import (
+    AT_LIMITS,
+    AT_OBJECTIVES,
+    STEPS_DOWN,
+    holds_back,
+    volume_gain,
+)
 from pymoo_robust.algorithms.surrogate.context import Context
 from pymoo_robust.algorithms.surrogate.doubts import FEW
 from pymoo_robust.algorithms.surrogate.estimates import Builds
@@ -16,8 +23,6 @@ from pymoo_robust.uncertainty.inputs import Draws
 from pymoo_robust.uncertainty.stencils import stencil
 
 _TRADE_OFF = 0.001  # the result may hold what the calls would not pay for
-# Deviations added to the predictions, since a search seeks out the models' luckiest errors.
-_OBJECTIVE_CAUTION, _CONSTRAINT_CAUTION = 1.0, INTERVAL_REACH
 _LEAST_POP_SIZE, _GENERATIONS, _DESCENTS = 50, 60, 24
 _FEWEST_SAMPLES, _MOST_SAMPLES, _CHECK_SAMPLES = 24, 4096, 256
 _ROUNDS, _GROWTH = 4, 16  # at most, in which the samples grow at most so many times
@@ -39,6 +44,7 @@ class FinalSearch:
 
     Attributes:
         targets: What it has learnt of the designs' failure rates, if there is a `Reliability`.
+        is_held_back: Whether the models' errors at the limits decide where the designs lie.
     """
 
     def __init__(
@@ -51,9 +57,10 @@ class FinalSearch:
         if self._asked.rates:
             fraction = _RATE_FRACTION if self._asked.n_obj > 1 else 1.0
             self.targets = context.failure_targets(posterior, fraction)
+        self.is_held_back = self._in_quadrature = False
         has_target = self._asked.mvar is None and self._asked.allowed_share != 1
-        self._caution = np.full(len(context.outputs.names) + 1, _OBJECTIVE_CAUTION)
-        self._caution[posterior.limits] = _CONSTRAINT_CAUTION if has_target else _OBJECTIVE_CAUTION
+        self._caution = np.full(len(context.outputs.names) + 1, AT_OBJECTIVES)
+        self._caution[posterior.limits] = AT_LIMITS if has_target else AT_OBJECTIVES
 
     def run(self, fronts: Fronts) -> tuple[Scored, Builds]:
         """The designs, and fresh samples of them."""
@@ -61,10 +68,31 @@ class FinalSearch:
         if self._asked.allowed_share is not None:
             return self._under_failing_share(fronts.predicted, starts)
         best, builds = self._under_own_measures(fronts.predicted, starts)
-        if best.cv.all() and not (fronts.predicted.cv.all() or self.targets):
-            # A thin region with vague edges has no place that far inside; p_feasible tells so.
-            self._caution = np.minimum(self._caution, _OBJECTIVE_CAUTION)
-            return self._under_own_measures(fronts.predicted, starts)
+        if self.targets or (best.cv.all() and fronts.predicted.cv.all()):
+            return best, builds
+        self.is_held_back = bool(best.cv.all()) or holds_back(
+            self._posterior, best.X, builds, self._rng
+        )
+        if self.is_held_back:
+            return self._with_less_caution(fronts.predicted, starts, best, builds)
+        return best, builds
+
+    def _with_less_caution(
+        self, predicted: Scored, starts: np.ndarray, best: Scored, builds: Builds
+    ) -> tuple[Scored, Builds]:
+        """`best` and its `builds`, or those of a step down that gains enough."""
+        posterior, evolution = self._posterior, self._evolution
+        self._in_quadrature = bool(self._asked.needs_only_sign.all())
+        for deviations, least_gain in STEPS_DOWN:
+            if deviations == AT_LIMITS:
+                may_gain = self._in_quadrature
+            else:  # at most what no caution at all would gain
+                may_gain = volume_gain(predicted, best, evolution, posterior.gains) > least_gain
+            if may_gain:
+                self._caution[posterior.limits] = deviations
+                bolder = self._under_own_measures(predicted, np.vstack([starts, best.X]))
+                if volume_gain(bolder[0], best, evolution, posterior.gains) > least_gain:
+                    best, builds = bolder
         return best, builds
 
     def _under_own_measures(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
@@ -101,38 +129,48 @@ class FinalSearch:
 
     def _under_failing_share(self, best: Scored, starts: np.ndarray) -> tuple[Scored, Builds]:
         """A search on few samples and linear responses makes a short list, and many decide."""
-        evolution, allowed = self._evolution, self._asked.allowed_share or 1e-9
-        n_corners, has_catalogues = self._context.inputs.n_corners, self._context.space.catalogues
+        allowed, space = self._asked.allowed_share or 1e-9, self._context.space
         n_samples = np.clip(_FAILING_SAMPLES / allowed, _SHARE_SAMPLES, _FEWEST_DECIDING)
         score = self._score(self._sobol(n_samples), best, may_expand=True)
         starts = self._with_descents(score, starts)
         pop, best, seen = self._search(score, starts, _GENERATIONS // 2)
+        starts = np.vstack([pop, starts])
         if self._asked.mvar:  # bounds move in steps, which a polish on few designs cannot follow
-            starts = np.vstack([self._polish(score, best).X, pop, starts])
+            starts = np.vstack([self._polish(score, best).X, starts])
             score = self._score(self._sobol(_FEWEST_DECIDING), best, strictness=_SHARE_FRACTION)
             best = self._search(score, starts, _GENERATIONS // 2)[1]
+        elif space.catalogues:
+            best = self._decide(*self._catalogue_short_list(starts, best, seen))
         else:
-            if has_catalogues and allowed < 1:  # no descent can move such a design onto its limit
-                draws, options = self._sobol(_LIMIT_SAMPLES), {"strictness": _SHARE_FRACTION}
-                score = self._score(draws, best, may_expand=True, **options)
-                starts = np.vstack([pop, starts, self._short_list(best, seen)])
-                _, best, seen = self._search(score, starts, _GENERATIONS // 2)
-            X = self._short_list(best, seen) if has_catalogues else np.unique(best.X, axis=0)
-            n_builds = _SHARE_BUILDS * (4 if has_catalogues else 1 / n_corners)  # no polish follows
-            n_samples = np.clip(n_builds / len(X), _FEWEST_DECIDING, _MOST_DECIDING)
-            score = self._score(self._sobol(n_samples), best, strictness=_SHARE_FRACTION)
-            best = score(X)
-            if self._context.space.is_continuous.any():
-                best = self._polish(
-                    score,
-                    evolution.survivors(
-                        best, len(evolution.front(best).X) + 4 * bool(has_catalogues)
-                    ),
-                )
-            best = evolution.survivors(evolution.front(best), self._size)
+            best = self._decide(np.unique(best.X, axis=0), best)
         self._refresh_targets(best)
+        n_corners = self._context.inputs.n_corners
         n_fresh = np.clip(4 * _SHARE_BUILDS / len(best.X) / n_corners, 4096, 4 * _MOST_DECIDING)
         return best, Builds.draw(self._posterior, best.X, 2 ** int(np.log2(n_fresh)), self._rng)
+
+    def _catalogue_short_list(
+        self, starts: np.ndarray, best: Scored, seen: Scored
+    ) -> tuple[np.ndarray, Scored]:
+        """No descent can move stock parts onto a limit, so a search on more samples does."""
+        if self._asked.allowed_share != 1:
+            draws = self._sobol(_LIMIT_SAMPLES)
+            score = self._score(draws, best, may_expand=True, strictness=_SHARE_FRACTION)
+            starts = np.vstack([starts, self._short_list(best, seen)])
+            _, best, seen = self._search(score, starts, _GENERATIONS // 2)
+        return self._short_list(best, seen), best
+
+    def _decide(self, X: np.ndarray, typical: Scored) -> Scored:
+        """The front among the designs X, counted on many samples and polished where it can be."""
+        evolution, space = self._evolution, self._context.space
+        # Stock parts cannot be nudged back from a limit, so their count has to be closer.
+        n_builds = _SHARE_BUILDS * (4 if space.catalogues else 1 / self._context.inputs.n_corners)
+        n_samples = np.clip(n_builds / len(X), _FEWEST_DECIDING, _MOST_DECIDING)
+        score = self._score(self._sobol(n_samples), typical, strictness=_SHARE_FRACTION)
+        best = score(X)
+        if space.is_continuous.any():
+            n_polished = len(evolution.front(best).X) + 4 * bool(space.catalogues)
+            best = self._polish(score, evolution.survivors(best, n_polished))
+        return evolution.survivors(evolution.front(best), self._size)
 
     def _short_list(self, best: Scored, seen: Scored) -> np.ndarray:
         """The front, its runners-up, and the designs that a better count may move past a limit."""
@@ -156,6 +194,7 @@ class FinalSearch:
             X[self._rng.permutation(len(X))],
             self._rng,
             caution=self._caution,
+            in_quadrature=self._in_quadrature,
             may_expand=may_expand,
             **options,
         )

@@ -12,6 +12,7 @@ from pymoo_robust.algorithms.surrogate.acquisition import (
     Candidates,
 )
 from pymoo_robust.algorithms.surrogate.context import Context
+from pymoo_robust.algorithms.surrogate.edges import promising_designs
 from pymoo_robust.algorithms.surrogate.evolution import Evolution, Scored
 from pymoo_robust.algorithms.surrogate.failure_targets import FailureTargets
 from pymoo_robust.algorithms.surrogate.linear_programming import descend
@@ -28,6 +29,7 @@ _OPTIMISM = 2.0  # deviations; taking turns of 1 to 3 gained nothing
 _FEWEST_SAMPLES, _MOST_SAMPLES = 8, 64
 _SHARE_SAMPLES, _FAILING_SAMPLES, _MOST_SHARE_SAMPLES = 64, 4, 512  # to place a failing share
 _FEWEST_LEADERS, _CANDIDATES, _SPREAD_CANDIDATES = 5, 100, 20
+_PROMISING_SHARE = 0.7  # of the optimistic candidates give way to likelier ones at an edge
 _REFERENCE_DESIGNS = 3  # both ends of the front and its middle
 
 
@@ -83,14 +85,21 @@ class FrontSearch:
 
         size = max(_CANDIDATES, 2 * n_calls)
         X = np.vstack([self._leaders(each, size) for each in (fronts.predicted, optimistic)])
+        extent = self._evolution.extent(fronts.predicted.F)
+        n = round(_PROMISING_SHARE * size) if posterior.has_edges else 0
+        if n:
+            X[size : size + n] = context.repair(
+                promising_designs(posterior, X[:size], X[size:], extent, n, rng)
+            )
         builds = acquisition.builds_of(posterior, X, self._targets, context.notable, rng)
         spread = context.spread(max(_SPREAD_CANDIDATES, n_calls), rng, rare=False)
         points = join_points(builds, spread)
-        sources = np.repeat([PREDICTED, OPTIMISTIC, SPREAD], [size, size, len(spread)])
+        # The promising designs count as predicted, since they are weighed by their chance.
+        sources = np.repeat([PREDICTED, OPTIMISTIC, SPREAD], [size + n, size - n, len(spread)])
         centres = context.encoding.centres(X)[:: context.inputs.n_corners]
         at_builds, at_centres = (posterior.excess(posterior.predict(p)) for p in (builds, centres))
         scatter = np.abs(at_builds - at_centres).mean(axis=0)
-        is_sound, extent = context.known.hold(points), self._evolution.extent(fronts.predicted.F)
+        is_sound = context.known.hold(points)
         candidates = Candidates(points[is_sound], sources[is_sound], extent, scatter)
         return fronts._replace(optimistic=optimistic.X), candidates
 

@@ -14,6 +14,7 @@ from pymoo_robust.algorithms.surrogate.fronts import Fronts, FrontSearch
 from pymoo_robust.algorithms.surrogate.posterior import Posterior
 from pymoo_robust.algorithms.surrogate.response_columns import ResponseColumns
 from pymoo_robust.evaluation.call_table import CallTable, join_points
+from pymoo_robust.surrogates.batches import farthest_first
 from pymoo_robust.surrogates.response_models import ResponseModels
 from pymoo_robust.uncertainty.inputs import Points
 
@@ -121,11 +122,17 @@ class Loop:
                 self.search(rng, n)
         if len(points) < n and self._candidates is not None:
             points = join_points(points, self._choose(n - len(points), points))
-        for n_spare in (0, 16, 256):  # no models yet, or a small discrete space is nearly known
+        for n_spare in (16, 256):  # no models yet, or a small discrete space is nearly known
             if len(points) < n:
                 spread = self.context.spread(n - len(points) + n_spare, rng, rare=False)
-                points = self._unseen(join_points(points, spread))[:n]
+                points = join_points(points, self._farthest(spread, n - len(points), points))
         return points
+
+    def _farthest(self, spread: Points, n: int, planned: Points) -> Points:
+        features, table = self.context.encoding.features, self.table
+        spread = spread[self._unseen_rows(spread, planned)]
+        known = features(join_points(table.points, table.pending, planned))
+        return spread[farthest_first(features(spread), known, n)]
 
     def _n_candidates(self, planned: Points) -> int:
         if self._candidates is None:

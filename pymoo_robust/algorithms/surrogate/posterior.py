@@ -43,6 +43,7 @@ class Posterior:
     Attributes:
         limits: The columns of values that must be at most 0: G, and the last.
         equalities: Those of H.
+        called_inputs: The models' inputs at the calls, (n_calls, n_inputs).
         at_calls: The values at the calls, (n_calls, n_outputs + 1).
         spread: The interquartile range of each objective over the calls, (n_obj,).
         gains: By how much its best call beats its upper quartile.
@@ -87,6 +88,7 @@ class Posterior:
             if k in self.limits
         }
 
+        self.called_inputs = encoding.features(called)
         self.at_calls = at_calls = self.predict(called)
         at_calls = np.where(np.isfinite(at_calls), at_calls, 0)
         sizes = np.median(np.abs(at_calls), axis=0)

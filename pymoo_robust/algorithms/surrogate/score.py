@@ -35,6 +35,7 @@ class RobustScore:
         typical: Some good designs, which set scales and show whether the responses are linear.
         may_expand: Allow `BuildSampler`'s first-order expansion, where it is accurate.
         strictness: The part of the allowed failing share that the search may use.
+        in_quadrature: How the caution is added; see `BuildSampler`.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class RobustScore:
         repair: Repairing | None = None,
         may_expand: bool = True,
         strictness: float = 1.0,
+        in_quadrature: bool = False,
     ) -> None:
         self.posterior, self.requirements = posterior, requirements
         self._weights, self._n_samples = draws.weights, draws.n_samples
@@ -60,7 +62,7 @@ class RobustScore:
         plain = BuildSampler(posterior, moves, 0.0)
         is_many = self._n_samples * inputs.n_corners * (posterior.n_latent - 1) >= _MANY_VALUES
         self.is_linear = may_expand and is_many and plain.is_nearly_linear(typical)
-        self._sample = BuildSampler(posterior, moves, caution, self.is_linear)
+        self._sample = BuildSampler(posterior, moves, caution, self.is_linear, in_quadrature)
         if requirements.allowed_share is not None:
             G = plain(typical[:, None])[:, : self._n_samples, posterior.limits]
             self._joint = JointMargin(G, draws.weights, inputs.is_exact(self._n_samples))

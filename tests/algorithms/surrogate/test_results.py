@@ -105,7 +105,7 @@ def test_the_broad_valley_wins_over_the_deep_one():
 
     res = run(Formula(valleys), 40, perturbation=Uniform(radius=0.1))
     assert pytest.approx([0.7], abs=0.01) == res.X
-    assert pytest.approx([-0.92256], abs=1e-3) == res.F  # √π·erf(1/2)
+    assert abs(res.F + 0.92256) < 3 * res.F_stderr < 0.005  # √π·erf(1/2)
 
 
 def test_an_uncertain_parameter_under_a_tail_measure():

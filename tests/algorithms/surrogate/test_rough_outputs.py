@@ -5,7 +5,7 @@ import pytest
 from pymoo.core.problem import Problem
 
 from pymoo_robust import Uniform
-from pymoo_robust.algorithms.surrogate.acquisition import (
+from pymoo_robust.algorithms.surrogate.edges import (
     CENSORED,
     KINKED,
     LABELLED,
@@ -51,6 +51,7 @@ def test_gains_over_the_feasible_calls_by_hand():
 
 def test_the_worth_of_calls_near_an_edge_by_hand():
     kinds = np.array([KINKED, CENSORED, LABELLED])
-    margins = np.array([[-1, 0.5, -0.5], [1, 2.5, -4.5]])
-    expected = [[0.1, 0.4, 0.4], 0.01 * np.exp([-1, -1, -4])]
-    np.testing.assert_allclose(edge_worth(margins, np.array([0.4, -0.2]), kinds), expected)
+    margins = np.array([[-1, 0, -0.5], [1, 1.5, -3.5]])
+    large, least = np.log(4) / 4, np.log(1.04) / 4
+    expected = [[0.1, large, large], least * np.exp([-1, -1, -4])]
+    np.testing.assert_allclose(edge_worth(margins, np.array([0.75, -0.2]), kinds), expected)
