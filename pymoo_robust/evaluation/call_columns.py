@@ -2,18 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pymoo_robust.evaluation.call_rows import CallLayout, CallRows
+from pymoo_robust.evaluation.call_rows import CallLayout
 from pymoo_robust.space.cells import is_blank
 from pymoo_robust.space.labels import fold, match_labels, without_unit
-from pymoo_robust.space.options import option_cells
 from pymoo_robust.space.table import Column, Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A column's kind ("variable", "parameter", "output" or "call") and its name.
 Key = tuple[str, Any]
@@ -51,39 +47,11 @@ def name_columns(parts: Mapping[str, Mapping[Any, Any]]) -> dict[Any, Any]:
     return columns
 
 
-def calls_frame(
-    layout: CallLayout, rows: CallRows, further: Mapping[str, Any] | None = None
-) -> "pd.DataFrame":
-    """One row a call: variables, parameters, responses, the `further` columns (n,) and `failed`."""
-    import pandas as pd
-
-    missing = np.full(len(rows), np.nan)
-    responses = dict.fromkeys(layout.outputs.responses, missing) | dict(rows.responses)
-    parameters = {
-        name: _label_cells(values, layout.varied.get(name))
-        for name, values in rows.parameters.items()
-    }
-    parts = {
-        "variable": layout.space.to_cells(rows.builds),
-        "parameter": parameters,
-        "output": responses,
-        "call": {**(further or {}), "failed": rows.failed},
-    }
-    return pd.DataFrame(name_columns(parts)).infer_objects().rename_axis("call")
-
-
 def labels_of(values: np.ndarray | None) -> list[Any] | None:
     """The distinct labels of a parameter; None if it is a number."""
     if values is None or values.dtype.kind in "fiub":
         return None
     return list(dict.fromkeys(values.tolist()))
-
-
-def _label_cells(values: np.ndarray, varied: np.ndarray | None) -> np.ndarray:
-    if (labels := labels_of(varied)) is None:
-        return values
-    cells = dict(zip(labels, option_cells(labels), strict=True))
-    return np.fromiter((cells.get(each, each) for each in values.tolist()), object, len(values))
 
 
 def keys_of(layout: CallLayout) -> list[Key]:

@@ -36,14 +36,17 @@ def nominal_parameters(problem: Problem, parameters: Mapping[str, Any]) -> dict[
     return {name: known[name] for name in parameters}
 
 
-def parameter_names(problem: Problem) -> list[str]:
-    """The parameters that the problem could be given."""
+def every_parameter(problem: Problem) -> dict[str, Any]:
+    """The nominal value of each parameter that the problem could be given."""
     problem = innermost(problem)
     if _lists_parameters(problem):
-        return list(problem.parameters)
-    return [
-        k for k, default in _declared(problem).items() if default is not inspect.Parameter.empty
-    ]
+        return dict(problem.parameters)
+    declared = _declared(problem).items()
+    return {name: default for name, default in declared if default is not inspect.Parameter.empty}
+
+
+def parameter_names(problem: Problem) -> list[str]:
+    return list(every_parameter(problem))
 
 
 def _lists_parameters(problem: Problem) -> bool:

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from pymoo.core.variable import Choice, Real
 
-from pymoo_robust.evaluation.call_columns import calls_frame
 from pymoo_robust.evaluation.call_reading import read_calls
 from pymoo_robust.evaluation.call_rows import CallRows
+from tests.evaluation.call_frames import calls_frame
 from tests.evaluation.call_layouts import assert_same_rows, mixed, plain
 
 N = 100_000

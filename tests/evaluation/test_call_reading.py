@@ -12,9 +12,9 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from pymoo_robust.evaluation.call_columns import calls_frame
 from pymoo_robust.evaluation.call_reading import check_form, read_calls, read_ingested, read_told
 from pymoo_robust.evaluation.call_rows import CallRows
+from tests.evaluation.call_frames import calls_frame
 from tests.evaluation.call_layouts import assert_same_rows, mixed, plain, simulator
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,6 +1,5 @@
 """What stays the same throughout a surrogate run. It all follows from the run's settings."""
 
-import inspect
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +17,7 @@ from pymoo_robust.algorithms.surrogate.requirements import Requirements
 from pymoo_robust.algorithms.surrogate.score import RobustScore
 from pymoo_robust.algorithms.surrogate.space_filling import spread_points
 from pymoo_robust.evaluation.call_rows import CallLayout
-from pymoo_robust.evaluation.calling import AnsweringProblem, innermost
+from pymoo_robust.evaluation.parameters import every_parameter
 from pymoo_robust.evaluation.reduction import Reduction
 from pymoo_robust.evaluation.sampler import Sampler
 from pymoo_robust.operators.populations import column, population_of
@@ -43,7 +42,7 @@ class Context:
         self.sampler, self.inputs, self.space = sampler, sampler.inputs, sampler.space
         self.outputs, self._repair = Outputs.of(sampler.problem), repair
         self.requirements = Requirements(reduction, sampler)
-        nominal = _parameters_of(innermost(sampler.problem))
+        nominal = every_parameter(sampler.problem)
         self.encoding = Encoding(self.inputs, self.outputs, nominal, self.requirements.reach)
         self.layout = CallLayout(self.space, self.outputs, self.encoding.varied, nominal)
         self.known = KnownLimits(self.encoding, self.outputs)
@@ -110,9 +109,10 @@ class Context:
     ) -> RobustScore:
         """A `RobustScore` whose worst cases include the rare rows that `draws` leaves out."""
         unit = self.notable
-        if draws.weights is not None and self.inputs.n_rows(draws.n_samples) == self.inputs.n_rows(
-            2**62
-        ):
+        lists_every_table = len(self.inputs.listed_tables(draws.n_samples)) == len(
+            self.inputs.tables
+        )
+        if draws.weights is not None and lists_every_table:
             unit = unit[:0]
         extra = self.inputs.at(np.where(np.isnan(unit), rng.random(unit.shape), unit))
         return RobustScore(
@@ -132,15 +132,3 @@ class Context:
 
         assert self.requirements.rates is not None
         return FailureTargets(limit_states, self.requirements.rates, fraction)
-
-
-def _parameters_of(problem: Any) -> dict[str, Any]:
-    """The nominal value of every parameter, also of those that are certain in this run."""
-    if isinstance(problem, AnsweringProblem):
-        return dict(getattr(problem, "parameters", {}))
-    keywords = list(inspect.signature(problem._evaluate).parameters.values())[2:]
-    return {
-        each.name: each.default
-        for each in keywords
-        if each.default is not each.empty and each.name != "algorithm"
-    }
