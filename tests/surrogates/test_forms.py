@@ -101,3 +101,11 @@ def test_extended_and_latent_values_keep_to_the_side_of_each_limit(y, limits):
 def test_bad_forms_are_refused(forms, error, text):
     with pytest.raises(error, match=text):
         read_forms(forms, ["f1", "s[0]", "s[1]"])
+
+
+@pytest.mark.parametrize(("value", "is_mark"), [(17561.6, [False, True]), (99999, [True, True])])
+def test_a_far_value_that_recurs_only_in_one_corner_is_a_pole_and_no_mark(value, is_mark):
+    points = np.random.default_rng(0).random((12, 3))
+    Y = np.vstack([[value], [value], points[2:, :1]])
+    in_corner = np.vstack([[0, 0, 0.3], [0, 0, 0.8], points[2:]])
+    assert [find_marks(Y, [None], each).any() for each in (in_corner, points)] == is_mark

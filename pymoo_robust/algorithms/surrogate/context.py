@@ -108,11 +108,8 @@ class Context:
         **options: Any,
     ) -> RobustScore:
         """A `RobustScore` whose worst cases include the rare rows that `draws` leaves out."""
-        unit = self.notable
-        lists_every_table = len(self.inputs.listed_tables(draws.n_samples)) == len(
-            self.inputs.tables
-        )
-        if draws.weights is not None and lists_every_table:
+        unit, listed = self.notable, self.inputs.listed_tables(draws.n_samples)
+        if draws.weights is not None and len(listed) == len(self.inputs.tables):
             unit = unit[:0]
         extra = self.inputs.at(np.where(np.isnan(unit), rng.random(unit.shape), unit))
         return RobustScore(
