@@ -89,7 +89,7 @@ class BuildSampler:
         U = encoding.features(points)
         if posterior.has_edges:  # the error then grows towards the edge, and counts only there
             U = encoding.features(encoding.builds(X, self._moves[:, :16]))
-            gaps = posterior.gaps(posterior.latent(U)).min(axis=1).reshape(len(X), -1)
+            gaps = posterior.least_gaps(U).reshape(len(X), -1)
             U = U.reshape(len(X), -1, U.shape[1])[np.arange(len(X)), gaps.argmin(axis=1)]
         return posterior.deviations(U, skip_exact=True)
 

@@ -84,11 +84,9 @@ class FinalSearch:
         posterior, evolution = self._posterior, self._evolution
         self._in_quadrature = bool(self._asked.needs_only_sign.all())
         for deviations, least_gain in STEPS_DOWN:
-            if deviations == AT_LIMITS:
-                may_gain = self._in_quadrature
-            else:  # at most what no caution at all would gain
-                may_gain = volume_gain(predicted, best, evolution, posterior.gains) > least_gain
-            if may_gain:
+            is_step = deviations < AT_LIMITS or self._in_quadrature
+            boldest = Scored.join(predicted, best)  # no step gains more than no caution at all
+            if is_step and volume_gain(boldest, best, evolution, posterior.gains) > least_gain:
                 self._caution[posterior.limits] = deviations
                 bolder = self._under_own_measures(predicted, np.vstack([starts, best.X]))
                 if volume_gain(bolder[0], best, evolution, posterior.gains) > least_gain:

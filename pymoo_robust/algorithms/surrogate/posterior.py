@@ -136,6 +136,14 @@ class Posterior:
             gaps[:, -1] = np.abs(Z[:, -1])
         return gaps
 
+    def least_gaps(self, U: np.ndarray) -> np.ndarray:
+        """The least of the `gaps` at the inputs U, (n,). Only models with a limit are asked."""
+        limited = sorted({j for j, _, _, _ in self._levels.values()})
+        Z = np.zeros((len(U), self.n_latent))
+        Z[:, limited] = self.models.means(U, limited)
+        Z[:, -1] = self.failure.mean(U) if self.failure else 0
+        return self.gaps(Z).min(axis=1)
+
     @property
     def has_formula_limits(self) -> bool:
         """Whether some limit is on a vector, or on a formula of responses."""
