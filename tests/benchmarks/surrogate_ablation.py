@@ -51,7 +51,11 @@ SWITCHES = {
     "alpha-dominance": [(fronts, "TRADE_OFF", 0), (final_search, "_TRADE_OFF", 0)],
     "mating of neighbours": [(evolution, "_LOCAL_SHARE", 0)],
     "differential evolution": [(evolution, "_DIFFERENTIAL_SHARE", 0)],
-    "caution": [(final_search, "_OBJECTIVE_CAUTION", 0), (final_search, "_CONSTRAINT_CAUTION", 0)],
+    "caution": [
+        (final_search, "AT_OBJECTIVES", 0),
+        (final_search, "AT_LIMITS", 0),
+        (final_search, "STEPS_DOWN", ()),
+    ],
     "our NSGA-II (pymoo's)": [(evolution.Evolution, "run", stock_nsga2)],
 }
 CATALOGUE_SWITCHES = {
