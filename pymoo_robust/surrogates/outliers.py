@@ -71,6 +71,13 @@ def find_outliers(
 
     rows = known.rows if known else np.empty(0, dtype=int)
     training = before
+    if known:
+        # Once learnt, a new outlier makes so many calls suspect that the known ones would be lost.
+        new = np.arange(len(before.process.seen) + len(rows), len(seen))
+        forecasts = before.process.warp.backward(before.process.mean(seen.U[new]))
+        new = new[is_far[new] & (np.abs(seen.y[new] - forecasts) > _GROSS * spread)]
+        new = new[_have_company(seen.U, new, np.union1d(rows, new), _NEAR * ~is_parameter)]
+        rows = np.union1d(rows, new)
     judge = before.process.given(_without(seen, rows)) if known else plain
     for _ in range(3):  # the largest outliers mask the others
         kept = np.delete(np.arange(len(seen)), rows)

@@ -18,6 +18,14 @@ def test_a_fit_with_outliers_is_as_good_as_one_without_those_calls(size):
     assert models.deviations(PROBES).mean() < 0.2
 
 
+def test_a_late_outlier_among_close_calls_does_not_bring_the_earlier_ones_back():
+    calls = np.vstack([CALLS[:40], 0.5 + 0.02 * FRESH[100:160]])
+    y, rows = (calls**2).sum(axis=1), [3, 10, 97]
+    y[rows] -= 20
+    models = learnt(calls, y, stops=(40, 70, 95))
+    assert models.notes == ["{:g}, {:g} and {:g} in y1 were left out as outliers".format(*y[rows])]
+
+
 def test_a_pole_is_no_outlier():
     assert not learnt(CALLS, 1 / (0.01 + CALLS[:, 0] * CALLS[:, 1]) ** 2, stops=(25, 40)).notes
 
