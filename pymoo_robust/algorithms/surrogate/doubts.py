@@ -10,7 +10,7 @@ from pymoo_robust.notices import PoorResultWarning, warn
 FEW = 0.1  # of the designs
 _POOR_ERROR = 0.025  # of the range that matters: ±2 such errors span a tenth of it
 _DOUBTFUL_BUILDS = 0.1
-_HELD_PER_INPUT = 5  # Vittinghoff and McCulloch's (2007) least events per variable of a classifier
+_HELD_PER_INPUT = 10  # the events per variable that a classifier needs (Peduzzi and others, 1996)
 _DOUBTFUL_RATE = 10.0  # times its estimate, that the models' errors may make a rate that matters
 
 
@@ -63,9 +63,11 @@ def doubts_about(posterior: Posterior, estimates: Estimates, gains: np.ndarray) 
 
 
 def doubts_about_edges(posterior: Posterior) -> list[str]:
-    """The same for flags, floors and failures, whose models can be sure of an edge and wrong."""
+    """The same for limits that stay vague, whose models can be sure of an edge and wrong."""
     n_held, n_inputs = len(feasible_calls(posterior)), posterior.encoding.n_inputs
-    if not posterior.has_edges or n_held >= _HELD_PER_INPUT * n_inputs:
+    # A smooth limit may be vague for want of calls, and its errors say so. Later it has kinks.
+    is_rough = posterior.has_edges or len(posterior.at_calls) > _HELD_PER_INPUT * n_inputs
+    if not is_rough or n_held >= _HELD_PER_INPUT * n_inputs:
         return []
     return [
         f"only {n_held} of the calls held every limit, and an edge in {n_inputs} inputs needs some "

@@ -11,7 +11,7 @@ from pymoo_robust.algorithms.surrogate.caution import (
     volume_gain,
 )
 from pymoo_robust.algorithms.surrogate.context import Context
-from pymoo_robust.algorithms.surrogate.doubts import FEW
+from pymoo_robust.algorithms.surrogate.doubts import FEW, doubts_about_edges
 from pymoo_robust.algorithms.surrogate.estimates import Builds
 from pymoo_robust.algorithms.surrogate.evolution import Scored, evenly_spaced
 from pymoo_robust.algorithms.surrogate.failure_targets import INTERVAL_REACH, FailureTargets
@@ -83,7 +83,10 @@ class FinalSearch:
         """`best` and its `builds`, or those of a step down that gains enough."""
         posterior, evolution = self._posterior, self._evolution
         self._in_quadrature = bool(self._asked.needs_only_sign.all())
+        is_unfounded = bool(doubts_about_edges(posterior))
         for deviations, least_gain in STEPS_DOWN:
+            if is_unfounded and not best.cv.all():  # the errors themselves are then in doubt
+                break
             is_step = deviations < AT_LIMITS or self._in_quadrature
             boldest = Scored.join(predicted, best)  # no step gains more than no caution at all
             if is_step and volume_gain(boldest, best, evolution, posterior.gains) > least_gain:

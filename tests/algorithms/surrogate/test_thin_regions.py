@@ -56,7 +56,7 @@ def test_a_region_of_a_twentieth_of_the_box_is_found_and_followed():
 @pytest.mark.filterwarnings("ignore:.*failed")
 def test_a_result_from_few_feasible_calls_says_so():
     with pytest.warns(
-        PoorModelWarning, match=r"only \d+ of the calls held every limit.*needs some 25"
+        PoorModelWarning, match=r"only \d+ of the calls held every limit.*needs some 50"
     ):
         run(Disc(5, 0.5), 30)
 
