@@ -51,9 +51,10 @@ def find_marks(
 
 def _far_values(y: np.ndarray, U: np.ndarray | None) -> np.ndarray:
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
-    for end in (0, -1) if U is not None and len(values) > _FEWEST_OTHERS else ():
-        if not _is_chosen(values[end]) and share_an_input(U, y == values[end]):
-            counts[end] = 1  # such as a pole in a corner of the box
+    if U is not None and len(values) > _FEWEST_OTHERS:
+        for end in (0, -1):
+            if not _is_chosen(values[end]) and share_an_input(U, y == values[end]):
+                counts[end] = 1  # such as a pole in a corner of the box
     is_mark = np.zeros(len(values), dtype=bool)
     if len(values) == 1:
         is_mark[0] = abs(values[0]) >= _NO_MEASUREMENT and _is_chosen(values[0])

@@ -50,11 +50,14 @@ def outcome(problem, algorithm, budget, seed, results=None):
 
 
 def kept(function):
-    @cache
+    known = {}  # what functools.cache returns cannot be sent from a script to joblib's workers
+
     @wraps(function)
     def keeping(*arguments):
         if "KEEP_RUNS" not in os.environ:
-            return function(*arguments)
+            if arguments not in known:
+                known[arguments] = function(*arguments)
+            return known[arguments]
         path = Path(os.environ["KEEP_RUNS"], " ".join(map(str, [function.__name__, *arguments])))
         if not path.exists():
             path.write_bytes(pickle.dumps(function(*arguments)))
