@@ -85,7 +85,7 @@ class BuildSampler:
         if not np.any(self._caution):
             return None
         posterior, encoding = self._posterior, self._encoding
-        points = encoding.centres(X)[:: self._n_corners]
+        points = encoding.first_centres(X)
         U = encoding.features(points)
         if posterior.has_edges:  # the error then grows towards the edge, and counts only there
             U = encoding.features(encoding.builds(X, self._moves[:, :16]))

@@ -73,7 +73,7 @@ def promising_designs(
     unit = near + np.where(is_between, rng.random((_POOL, 1)) * (far - near), steps)
     pool = space.snap(space.from_unit(unit.clip(0, 1)))
 
-    points = encoding.centres(pool)[:: encoding.inputs.n_corners]
+    points = encoding.first_centres(pool)
     U = encoding.features(points)
     Z = posterior.latent(U)
     values = posterior.values(points, Z[:, None])[:, 0]

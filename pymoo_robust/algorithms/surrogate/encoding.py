@@ -85,6 +85,10 @@ class Encoding:
         """Designs (n, n_var) with every random input at its median, each at every corner."""
         return self.builds(X, self.inputs.at(np.full((1, 1, self.inputs.n_dims), 0.5)))
 
+    def first_centres(self, X: np.ndarray) -> Points:
+        """`centres` at the first corner alone, so one point for each design."""
+        return self.centres(X)[:: self.inputs.n_corners]
+
     def features(self, points: Points) -> np.ndarray:
         """The models' inputs (n, n_inputs): numbers scaled to 0..1, and 0 or 1 for each option."""
         X, parameters = points.X, points.parameters

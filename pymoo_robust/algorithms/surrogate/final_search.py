@@ -44,7 +44,7 @@ class FinalSearch:
 
     Attributes:
         targets: What it has learnt of the designs' failure rates, if there is a `Reliability`.
-        is_held_back: Whether the models' errors at the limits decide where the designs lie.
+        doubts: Why the edges that hold the designs back are not to be trusted, if they are not.
     """
 
     def __init__(
@@ -57,7 +57,8 @@ class FinalSearch:
         if self._asked.rates:
             fraction = _RATE_FRACTION if self._asked.n_obj > 1 else 1.0
             self.targets = context.failure_targets(posterior, fraction)
-        self.is_held_back = self._in_quadrature = False
+        self.doubts: list[str] = []
+        self._in_quadrature = False
         has_target = self._asked.mvar is None and self._asked.allowed_share != 1
         self._caution = np.full(len(context.outputs.names) + 1, AT_OBJECTIVES)
         self._caution[posterior.limits] = AT_LIMITS if has_target else AT_OBJECTIVES
@@ -70,10 +71,8 @@ class FinalSearch:
         best, builds = self._under_own_measures(fronts.predicted, starts)
         if self.targets or (best.cv.all() and fronts.predicted.cv.all()):
             return best, builds
-        self.is_held_back = bool(best.cv.all()) or holds_back(
-            self._posterior, best.X, builds, self._rng
-        )
-        if self.is_held_back:
+        if best.cv.all() or holds_back(self._posterior, best.X, builds, self._rng):
+            self.doubts = doubts_about_edges(self._posterior)
             return self._with_less_caution(fronts.predicted, starts, best, builds)
         return best, builds
 
@@ -83,9 +82,8 @@ class FinalSearch:
         """`best` and its `builds`, or those of a step down that gains enough."""
         posterior, evolution = self._posterior, self._evolution
         self._in_quadrature = bool(self._asked.needs_only_sign.all())
-        is_unfounded = bool(doubts_about_edges(posterior))
         for deviations, least_gain in STEPS_DOWN:
-            if is_unfounded and not best.cv.all():  # the errors themselves are then in doubt
+            if self.doubts and not best.cv.all():  # the errors themselves are then in doubt
                 break
             is_step = deviations < AT_LIMITS or self._in_quadrature
             boldest = Scored.join(predicted, best)  # no step gains more than no caution at all

@@ -96,7 +96,7 @@ class FrontSearch:
         points = join_points(builds, spread)
         # The promising designs count as predicted, since they are weighed by their chance.
         sources = np.repeat([PREDICTED, OPTIMISTIC, SPREAD], [size + n, size - n, len(spread)])
-        centres = context.encoding.centres(X)[:: context.inputs.n_corners]
+        centres = context.encoding.first_centres(X)
         at_builds, at_centres = (posterior.excess(posterior.predict(p)) for p in (builds, centres))
         scatter = np.abs(at_builds - at_centres).mean(axis=0)
         is_sound = context.known.hold(points)

@@ -7,7 +7,6 @@ from pymoo_robust.algorithms.surrogate.context import Context
 from pymoo_robust.algorithms.surrogate.doubts import (
     FEW,
     doubts_about,
-    doubts_about_edges,
     doubts_about_rates,
     warn_of_doubts,
 )
@@ -64,11 +63,9 @@ def final_population(loop: Loop, size: int, rng: np.random.Generator) -> Populat
     for note in posterior.models.notes:
         is_chosen = "taken as chance" not in note  # which no setting overrides
         warn(note + ". If that is wrong, say so with responses=" * is_chosen, stacklevel=2)
-    if search.is_held_back:
-        doubts += doubts_about_edges(posterior)
     if not best.cv.any():
         _warn_of_shortfalls(np.mean(shortfalls[rows] > 1))
-        warn_of_doubts(doubts_about(posterior, found, posterior.gains) + doubts)
+        warn_of_doubts(doubts_about(posterior, found, posterior.gains) + doubts + search.doubts)
     pop = as_population(context, best)
     set_notes(pop, **notes)
     return pop
